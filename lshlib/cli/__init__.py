@@ -1,0 +1,41 @@
+"""The `lshlib` command. Each subcommand imports the library only when it runs, to keep --help quick."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from lshlib import __version__
+from lshlib.errors import InputError
+
+
+class _Commands(click.Group):
+    """Turns what can go wrong into one line on standard error and an exit code."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(141)
+        except OSError as error:
+            where = f": {error.filename}" if error.filename else ""
+            raise click.ClickException(f"{error.strerror or error}{where}") from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Use less data, a lower --memory or a cluster."
+            ) from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="lshlib")
+def main() -> None:
+    """Find similar users or items in rating data with locality-sensitive hashing."""

@@ -1,0 +1,1 @@
+"""The LSH core: arrays in, arrays out. It knows no files, pandas, plots or Dask."""

@@ -1,0 +1,1 @@
+"""Ratings, the readers and the built-in data sets."""

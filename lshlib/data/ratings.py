@@ -1,0 +1,56 @@
+"""A ratings matrix with the user's own ids."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import pandas as pd
+from scipy import sparse
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ratings:
+    """Who rated what. Make one with `lshlib.load`.
+
+    `matrix` has a row for each of `users` and a column for each of `items`. Both are sorted, so
+    the order of a file's lines changes no result. Its indices are sorted and unique within a row,
+    a stored zero is a rating, and its values are float32 where that is lossless, else float64.
+    """
+
+    matrix: sparse.csr_array
+    users: pd.Index
+    items: pd.Index
+    name: str = field(default="ratings", kw_only=True)  # never a whole path
+    synthetic: bool = field(default=False, kw_only=True)
+    rated: bool = field(default=True, kw_only=True)  # False for clicks or baskets: every value is 1
+    catalogue: pd.DataFrame | None = field(default=None, kw_only=True)  # title and genres by item id
+    transposed: bool = field(default=False, kw_only=True)  # the rows are the source's items
+    notes: tuple[str, ...] = field(default=(), kw_only=True)  # what the reader understood or dropped
+
+    @cached_property
+    def T(self) -> "Ratings":
+        """The same ratings with users and items swapped."""
+        return replace(
+            self,
+            matrix=self.matrix.T.tocsr(),
+            users=self.items,
+            items=self.users,
+            transposed=not self.transposed,
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the ids and ratings, whatever file they came from."""
+        digest = hashlib.sha256()
+        for ids in (self.users, self.items):
+            digest.update(repr(ids.tolist()).encode())
+        digest.update(self.matrix.indptr.astype("<i8"))
+        digest.update(self.matrix.indices.astype("<i4", copy=False))
+        digest.update(self.matrix.data)
+        return digest.hexdigest()[:16]
+
+    def __repr__(self) -> str:
+        users, items = self.matrix.shape[:: -1 if self.transposed else 1]
+        label = f"{self.name} (synthetic)" if self.synthetic else self.name
+        size = f"{users:,} users, {items:,} items, {self.matrix.nnz:,} ratings"
+        return "; ".join([f"{label}: {size}", *self.notes])

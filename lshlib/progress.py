@@ -1,0 +1,60 @@
+"""Progress for whoever is watching: a terminal or a live notebook, never a log or a saved notebook."""
+
+import os
+import sys
+from typing import Any, TextIO, cast
+
+from tqdm import tqdm
+
+tqdm.monitor_interval = 0
+
+
+class _NotebookLine:
+    """A stream that shows its last line in one notebook output, and empties that output at the end."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._output: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        content = {"text/plain": text.strip()} if text.strip() else {}
+        if self._output is not None:
+            self._output.update(content, raw=True)
+        elif content:
+            self._output = display(content, raw=True, display_id=True)
+
+    def flush(self) -> None:
+        pass
+
+
+def kernel() -> Any:
+    """The Jupyter kernel that this process is, if any."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(shell, "kernel", None)
+
+
+def _audience() -> TextIO | None:
+    if os.environ.get("LSHLIB_PROGRESS") == "0":
+        return None
+    if kernel() is not None:
+        # papermill and nbconvert run cells with input turned off; a person's front end allows it.
+        return cast(TextIO, _NotebookLine()) if getattr(kernel(), "_allow_stdin", False) else None
+    return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
+
+
+def bar(label: str, total: float | None, *, delay: float = 0.5) -> tqdm:
+    """A bar that appears after `delay` seconds and erases itself. Use it in a `with` block."""
+    stream = _audience()
+    layout = "{desc}: {percentage:3.0f}%|{bar:30}| {elapsed}<{remaining}" if total else "{desc}"
+    return tqdm(
+        desc=label,
+        total=total,
+        file=stream,
+        disable=stream is None,
+        leave=False,
+        delay=delay,
+        bar_format=layout,
+    )
