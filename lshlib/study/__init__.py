@@ -3,8 +3,35 @@
 Only the names in `__all__` are public. docs/sweeps.md describes them.
 """
 
-from lshlib.study.display import COLORS, label, plain, say, table, theme
-from lshlib.study.netflix import origin
-from lshlib.study.results import exact_pairs
+from importlib import import_module
+from typing import Any
 
-__all__ = ["COLORS", "exact_pairs", "label", "origin", "plain", "say", "table", "theme"]
+# Imported on first use, so that a notebook does not wait for papermill and nbconvert.
+_HOMES = {
+    "COLORS": "display",
+    "theme": "display",
+    "panels": "display",
+    "say": "display",
+    "plain": "display",
+    "label": "display",
+    "table": "display",
+    "origin": "netflix",
+    "published": "netflix",
+    "bandings": "grids",
+    "timed": "timing",
+    "save": "store",
+    "read_results": "results",
+    "exact_pairs": "results",
+    "sweep": "runner",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lshlib.study' has no attribute {name!r}")
+    return getattr(import_module(f"lshlib.study.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

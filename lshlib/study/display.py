@@ -3,7 +3,7 @@
 import inspect
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -43,6 +43,29 @@ def theme() -> None:
     plt.rcParams.update(settings)
 
 
+def panels(titles: Iterable[str], *, x: str, y: str, height: float = 3.4) -> Iterator[tuple[str, Any]]:
+    """Loop over (title, axes) to fill a figure, which is shown, with one legend, when the loop ends."""
+    import matplotlib.pyplot as plt
+
+    titles = list(titles)
+    if not titles:
+        return
+    across = min(len(titles), 3)
+    down = -(-len(titles) // across)
+    size = (6.5, 8, 9)[across - 1], height * down
+    figure, grid = plt.subplots(down, across, figsize=size, squeeze=False)
+    legend = {}
+    for axes in grid.flat[len(titles) :]:
+        axes.remove()
+    for position, (title, axes) in enumerate(zip(titles, grid.flat, strict=False)):
+        yield title, axes
+        axes.set(title=label(title), xlabel=x, ylabel="" if position % across else y)
+        legend |= {text: handle for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if legend:
+        figure.legend(legend.values(), legend, loc="outside lower center", ncols=min(len(legend), 5))
+    plt.show()
+
+
 def plain(text: object) -> str:
     """`text`, such as an id or a title, escaped so that Markdown, HTML and MathJax show it as it is."""
     line = re.sub(r"\s", " ", str(text))
@@ -70,12 +93,13 @@ def table(frame: pd.DataFrame, formats: Mapping[Any, str] | None = None, *, inde
     """Show all of `frame`, with every cell as plain text.
 
     `formats` maps columns to format specs, such as {"recall": ".1%"}; "" shows a value as it is.
+    Columns with several levels go by their last.
     """
     from IPython.display import display
 
     shown = frame.astype(object)
     for position, name in enumerate(frame.columns):
-        spec = (formats or {}).get(name)
+        spec = (formats or {}).get(name[-1] if isinstance(name, tuple) else name)
         shown.iloc[:, position] = [_format(value, spec) for value in shown.iloc[:, position]]
     with pd.option_context("display.max_colwidth", None):
         page = shown.to_html(index=index, border=0, escape=True)

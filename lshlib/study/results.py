@@ -1,13 +1,145 @@
 """Reading what a sweep stored."""
 
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
 import pandas as pd
 
 import lshlib
 from lshlib.data.ratings import Ratings
+from lshlib.errors import InputError, unknown
+from lshlib.files import cache_folder
+from lshlib.study import store
+from lshlib.study.display import say
+
+Folder = str | os.PathLike[str]
+_USUAL_PLACES = [Path(up, name) for name in ("runs/quick", "results") for up in (".", "..")]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What a sweep stored for one data set. docs/sweeps.md lists the columns.
+
+    Every table has the columns `goal` (such as "jaccard > 0.5"), `measure`, `threshold` and `first`,
+    which is 0 for the whole data set and N for its first N ratings.
+    """
+
+    data: dict[str, Any]  # name, description, origin, synthetic, compared, rows, ratings, fingerprint
+    machine: str
+    runs: pd.DataFrame  # a row for each experiment, setting and seed
+    planned: pd.DataFrame  # the planner's searches: a row for each recall asked and seed
+    exact: pd.DataFrame  # a row for each exact join
+    pairs: pd.DataFrame  # the true pairs
+    samples: pd.DataFrame  # random pairs: a row for each pair, signature length and seed
+    unfinished: int  # runs of the study that failed, or are damaged, and so are in no table
+
+
+def read_results(folder: Folder | None = None, dataset: str | None = None) -> Results:
+    """The results in a sweep's folder for one of its data sets, by default the first.
+
+    With no folder: those of the quick study, else the full one, else of a tiny one that is run now.
+    """
+    folder = _default_folder() if folder is None else Path(folder)
+    manifest = _manifest(folder)
+    dataset = next(iter(manifest["data"])) if dataset is None else dataset
+    if dataset not in manifest["data"]:
+        raise unknown("data set", dataset, manifest["data"])
+    entries, unfinished = _finished(folder, manifest, dataset)
+    exact = [entry for entry in entries if entry["kind"] == "exact"]
+    runs = [entry for entry in entries if entry["kind"] == "experiment"]
+    if not runs:
+        raise InputError(
+            f"{folder.name} has no finished experiment on {dataset}. Run `lshlib sweep` on a study with one."
+        )
+    record = store.read_json(folder / "runs" / runs[0]["name"] / store.RECORD) or {}
+    threads = record["parameters"]["threads"] or record["cores"]
+    samples = _stack(folder, runs, "sample.parquet")
+    samples["signature"] = samples.pop("agreeing") / samples["length"]
+    return Results(
+        data=manifest["data"][dataset],
+        machine=f"{threads} thread{'s' * (threads > 1)} of {record['processor']}",
+        runs=_stack(folder, runs, "settings.csv"),
+        planned=_stack(folder, runs, "planned.csv"),
+        exact=_stack(folder, exact, "exact.csv"),
+        pairs=_stack(folder, exact, "pairs.parquet"),
+        samples=samples,
+        unfinished=unfinished,
+    )
 
 
 def exact_pairs(
-    ratings: Ratings, measure: str, *, threshold: float | None = None, results: str | None = None
+    ratings: Ratings, measure: str, *, threshold: float | None = None, results: Folder | None = None
 ) -> pd.DataFrame:
-    """All true pairs."""
+    """All true pairs: as stored in the sweep's folder `results` for this very data, or else found now."""
+    from lshlib.core.measures import Goal
+
+    goal = Goal.of(measure, threshold=threshold)
+    wanted = ["exact", ratings.fingerprint, goal.measure.name, goal.threshold]
+    for entry in _manifest(Path(results))["runs"] if results else []:
+        run = Path(results or "", "runs", entry["name"])
+        same = [entry[key] for key in ("kind", "fingerprint", "measure", "threshold")] == wanted
+        if same and store.is_finished(run):
+            return pd.read_parquet(run / "pairs.parquet")
     return lshlib.similar_pairs(ratings, measure, threshold=threshold, recall=1)
+
+
+def all_runs(folder: Path) -> pd.DataFrame:
+    """`Results.runs` for all the data sets of a study together."""
+    manifest, tables = _manifest(folder), []
+    for dataset, data in manifest["data"].items():
+        runs = [entry for entry in _finished(folder, manifest, dataset)[0] if entry["kind"] == "experiment"]
+        if runs:
+            table = _stack(folder, runs, "settings.csv").drop(columns="goal")
+            about = {"dataset": dataset, "synthetic": data["synthetic"]}
+            tables.append(table.assign(**about)[[*about, *table.columns]])
+    return pd.concat(tables) if tables else pd.DataFrame(columns=["dataset"])
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    manifest = store.read_json(folder / store.MANIFEST)
+    if manifest is None:
+        raise InputError(
+            f"No results in {folder}. Make them with: lshlib sweep params/quick.yml --out {folder}"
+        )
+    return manifest
+
+
+def _default_folder() -> Path:
+    for folder in _USUAL_PLACES:
+        if (folder / store.MANIFEST).exists():
+            say(f"*Showing the results in `{folder}`.*")
+            return folder
+    from lshlib.study.runner import sweep
+    from lshlib.study.templates import BUILT_IN
+
+    say("*No results yet, so this is a tiny study. For a larger one, run `lshlib sweep params/quick.yml`.*")
+    return sweep(BUILT_IN / "params" / "tiny.yml", out=cache_folder() / "tiny-study", reports=[]).index.parent
+
+
+def _finished(folder: Path, manifest: dict[str, Any], dataset: str) -> tuple[list[dict[str, Any]], int]:
+    """The usable runs on a data set, and how many are not. An experiment needs its exact answer."""
+    entries = [entry for entry in manifest["runs"] if entry["dataset"] == dataset]
+    good = {entry["name"] for entry in entries if store.is_finished(folder / "runs" / entry["name"])}
+    usable = [entry for entry in entries if {entry["name"], entry.get("exact", entry["name"])} <= good]
+    return usable, len(entries) - len(usable)
+
+
+def _stack(folder: Path, entries: list[dict[str, Any]], file: str) -> pd.DataFrame:
+    """One table of many runs, with columns that say which run a row is from."""
+    tables = []
+    for entry in entries:
+        path = folder / "runs" / entry["name"] / file
+        table = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
+        if "found" in table:
+            truth = pd.read_csv(folder / "runs" / entry["exact"] / "exact.csv").to_dict("records")[0]
+            table = table.assign(all_pairs=truth["all_pairs"], true_pairs=truth["true_pairs"])
+            table["recall"] = table["found"].astype(float) / (truth["true_pairs"] or float("nan"))
+        if file == "settings.csv":
+            table = pd.concat({name: table.iloc[rows] for name, rows in entry["experiments"].items()})
+            table = table.reset_index(level=0, names=["experiment", None])
+        about = {"goal": f"{entry['measure']} > {entry['threshold']:g}", "first": entry["first"] or 0}
+        about |= {key: entry[key] for key in ("measure", "threshold", "seed") if key in entry}
+        tables.append(table.assign(**about)[list(dict.fromkeys([*about, *table.columns]))])
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)

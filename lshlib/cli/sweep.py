@@ -1,0 +1,75 @@
+"""`lshlib sweep` and `lshlib init`."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lshlib.cli.reading import reading_flags
+
+
+@click.command()
+@click.argument("params", type=click.Path(path_type=Path))
+@click.option(
+    "--out", type=click.Path(path_type=Path), help="Folder for the results. [default: runs/<name of PARAMS>]"
+)
+@click.option("--data", metavar="DATA", help="Use this ratings file in place of the study's first data set.")
+@click.option(
+    "--report", "reports", metavar="NAME", multiple=True, help="Render only this report. Repeatable."
+)
+@click.option(
+    "--jobs",
+    type=int,
+    metavar="N",
+    help="Notebooks to run at once, sharing the cores. [default: as in PARAMS]",
+)
+@reading_flags
+def sweep(
+    params: Path,
+    out: Path | None,
+    data: str | None,
+    reports: tuple[str, ...],
+    jobs: int | None,
+    reading: dict[str, Any],
+) -> None:
+    """Run a study, then render its reports.
+
+    Runs that are already finished are skipped. The path of the reports' index goes to standard
+    output. The reader's flags apply to the study's first data set.
+    """
+    from lshlib import study
+
+    summary = study.sweep(
+        params,
+        out=out,
+        data=data,
+        data_options=reading,
+        reports=reports or None,
+        jobs=jobs,
+        log=lambda line: click.echo(line, err=True),
+    )
+    for notebook, error in summary.failures.items():
+        click.echo(f"Failed: {notebook}\n  {error}", err=True)
+    click.echo("Open the reports at:", err=True)
+    click.echo(summary.index.absolute())
+    if summary.failures:
+        raise click.ClickException(
+            f"{len(summary.failures)} of the notebooks failed. Sweep again to retry them."
+        )
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+def init(folder: Path) -> None:
+    """Copy the notebooks and params files to DIR.
+
+    A file that is already there is never overwritten.
+    """
+    from lshlib.study.templates import copy_templates
+
+    written, kept = copy_templates(folder)
+    for path in kept:
+        click.echo(f"Kept your version of {path}")
+    click.echo(f"Copied {len(written)} files to {folder}. Next:")
+    click.echo(f"  cd {shlex.quote(str(folder))}\n  lshlib sweep params/quick.yml")

@@ -1,0 +1,129 @@
+"""A params file: what a study runs. docs/sweeps.md describes the keys."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import yaml
+from pydantic import BeforeValidator, ConfigDict, Field, JsonValue, model_validator
+
+from lshlib.core.measures import Goal, get_measure
+from lshlib.errors import InputError, unknown
+from lshlib.study.grids import Count, Grid, OneOrMore, Section, expand
+
+MAX_FILE_BYTES = 1_000_000
+MAX_VALUES = 200_000  # in a file, with its aliases written out
+
+
+def _short_for(key: str) -> BeforeValidator:
+    """Lets a bare text stand for a section with that one key."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+class Data(Section):
+    """A data set. Its other keys are options of `lshlib.load`, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, JsonValue]
+
+    source: str
+    items: bool = False
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Experiment(Section):
+    name: str = "main"
+    data: OneOrMore[str] = []  # none named is all of them
+    first: Count | None = None
+    measure: OneOrMore[str] = Field(min_length=1)
+    threshold: float | None = None
+    settings: OneOrMore[Grid] = Field(min_length=1)
+    recall: OneOrMore[Annotated[float, Field(gt=0, lt=1)]] = [0.99]
+
+    @model_validator(mode="after")
+    def _check(self) -> "Experiment":
+        self.goals()
+        expand(self.settings)
+        return self
+
+    def goals(self) -> list[Goal]:
+        for name in self.measure:
+            if get_measure(name).is_distance:
+                raise InputError(f"Sweeps cover similarities, and {name} is a distance. Use `lshlib pairs`.")
+        return [Goal.of(name, threshold=self.threshold) for name in self.measure]
+
+
+class Report(Section):
+    notebook: str
+    data: str | None = None
+    parameters: dict[str, JsonValue] = {}
+
+
+def _named(data: Any) -> Any:
+    """Lets a study with one data set leave out its name."""
+    return {"main": data} if not isinstance(data, Mapping) or "source" in data else data
+
+
+Name = Annotated[str, Field(pattern=r"^[\w-]{1,40}$")]
+DataSets = Annotated[dict[Name, Annotated[Data, _short_for("source")]], BeforeValidator(_named)]
+
+
+class Study(Section):
+    title: str = "An LSH study"
+    data: DataSets = Field(min_length=1)
+    seeds: OneOrMore[Annotated[int, Field(ge=0, lt=2**32)]] = Field([2020, 20, 100, 1, 999], min_length=1)
+    jobs: Annotated[int, Field(ge=1, le=64)] = 1
+    signature_lengths: OneOrMore[Annotated[int, Field(ge=1, le=4096)]] = Field(
+        [16, 64, 256, 1024], min_length=1, max_length=7
+    )
+    experiments: list[Experiment] = Field([], max_length=100)
+    reports: list[Annotated[Report, _short_for("notebook")]] = Field(
+        [Report(notebook="05-sweep-report"), Report(notebook="04-signature-error")], max_length=100
+    )
+
+    @model_validator(mode="after")
+    def _known_data(self) -> "Study":
+        names = [name for experiment in self.experiments for name in experiment.data]
+        for name in names + [report.data for report in self.reports if report.data]:
+            if name not in self.data:
+                raise unknown("data set", name, self.data)
+        return self
+
+
+def read_study(path: Path) -> Study:
+    """Read and check a params file. An error names the file and the key."""
+    if not path.is_file():
+        raise InputError(f"No such params file: {path}. `lshlib init DIR` writes some to start from.")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path} is too large for a params file (over 1 MB). Ratings go after --data.")
+    try:
+        text = path.read_bytes()
+        _count(yaml.compose(text, yaml.SafeLoader), {})
+        return Study.of(yaml.safe_load(text))
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply, or refers to itself.") from None
+    except yaml.YAMLError as error:
+        problem = " ".join(str(error).replace('in "<byte string>", ', "at ").split())
+        raise InputError(f"{path} is not valid YAML: {problem}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _count(node: Any, known: dict[int, int]) -> int:
+    """The values under a YAML node. Refuses a key given twice, of which YAML would keep the last."""
+    if not isinstance(node, yaml.CollectionNode) or id(node) in known:
+        return known.get(id(node), 1)
+    children = node.value
+    if isinstance(node, yaml.MappingNode):
+        children, seen = [value for _, value in node.value], set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise InputError(f"The key {key.value!r} is given twice (line {key.start_mark.line + 1}).")
+            seen.add(str(key.value))
+    known[id(node)] = 1 + sum(_count(child, known) for child in children)
+    if known[id(node)] > MAX_VALUES:
+        raise InputError(f"It holds more than the limit of {MAX_VALUES:,} values.")
+    return known[id(node)]

@@ -1,0 +1,60 @@
+# The quick study: a few minutes on two cores. docs/sweeps.md describes the keys. For your own ratings:
+#   lshlib sweep params/quick.yml --data ratings.csv
+title: Quick study
+data:
+  main: {source: netflix-like, users: 30000}
+  movielens: movielens
+seeds: [2020, 20, 100, 1, 999]
+jobs: 2
+signature_lengths: [16, 64, 256, 1024]
+
+experiments:
+  # The 24 settings of Hermes and Violaris (2020), Tables 1 to 3.
+  - name: tables
+    measure: jaccard
+    settings:
+      - {signature_threshold: [0.47, 0.48, 0.49, 0.50], length: 150, rows: 5, bands: 30}
+      - {signature_threshold: 0.44, length: 150, rows: 6, bands: 25}
+  - name: tables
+    data: main
+    measure: cosine
+    settings:
+      - {signature_threshold: 0.66, length: 112, rows: 14, bands: 8}
+  - name: tables
+    data: main
+    measure: [cosine, discrete-cosine]
+    settings:
+      - {signature_threshold: [0.67, 0.68, 0.69, 0.70], length: 140, rows: 14, bands: 10}
+      - {signature_threshold: [0.66, 0.67, 0.68], length: 210, rows: 14, bands: 15}
+      - {signature_threshold: 0.67, rows: 13, bands: [10, 11]}
+
+  # A smaller version of the experiments of Van Geffen and Kraaijenbrink (2020).
+  - name: rows
+    data: main
+    measure: jaccard
+    settings:
+      - {signature_threshold: &filters [0.35, 0.40, 0.42, 0.45, 0.50], rows: 5, bands: 20}
+      - {signature_threshold: *filters, rows: 6, bands: 16}
+      - {signature_threshold: *filters, rows: 7, bands: 14}
+      - {signature_threshold: *filters, rows: 8, bands: 12}
+  - name: length
+    data: main
+    measure: jaccard
+    settings: {signature_threshold: 0.42, rows: 6, length: [72, 96, 120, 144, 192]}
+  - name: signatures-only
+    data: main
+    measure: cosine
+    settings:
+      - {signature_threshold: 0.73, hyperplanes: sign, rows: 15, length: 90}
+      - {signature_threshold: 0.73, hyperplanes: sign, rows: 20, length: [100, 1000]}
+      - {signature_threshold: 0.73, hyperplanes: sign, rows: 25, length: 150}
+      - {signature_threshold: 0.73, hyperplanes: sign, rows: 30, length: [90, 120]}
+
+reports:
+  - 04-signature-error
+  - notebook: 05-sweep-report
+    parameters: {experiments: [tables], time_budget: 0.5}
+  - notebook: 05-sweep-report
+    data: movielens
+    parameters: {time_budget: 0.5}
+  - 06-rows-bands-filters

@@ -1,0 +1,42 @@
+# The smallest study that uses every notebook: for trying things out, and for the tests.
+title: Tiny study
+data:
+  main: {source: netflix-like, users: 1500}
+  movielens: movielens
+seeds: [2020, 20]
+jobs: 2
+signature_lengths: [16, 64, 256]
+
+# So few users have hardly any pairs above the usual thresholds.
+experiments:
+  - name: tables
+    data: main
+    measure: jaccard
+    threshold: 0.35
+    settings: {signature_threshold: [0.3, 0.35], length: 120, rows: [3, 4]}
+  - name: tables
+    data: main
+    measure: cosine
+    threshold: 0.68
+    settings: {signature_threshold: [0.62, 0.66], rows: 10, bands: [10, 15]}
+  - name: rows
+    data: main
+    measure: jaccard
+    threshold: 0.35
+    settings: {signature_threshold: [0.25, 0.3, 0.35], length: 60, rows: [3, 4, 5]}
+  - name: length
+    data: main
+    measure: jaccard
+    threshold: 0.35
+    settings: {signature_threshold: 0.3, rows: 4, bands: [10, 20, 30]}
+  - name: signatures-only
+    data: main
+    measure: cosine
+    threshold: 0.68
+    settings: {signature_threshold: 0.68, hyperplanes: sign, rows: 10, bands: [5, 20, 80]}
+
+reports:
+  - 04-signature-error
+  - notebook: 05-sweep-report
+    parameters: {experiments: [tables], time_budget: 0.1}
+  - 06-rows-bands-filters
