@@ -8,6 +8,8 @@ from typing import Any
 import click
 
 from lshlib import __version__
+from lshlib.cli.assignment import assignment
+from lshlib.cli.pairs import pairs
 from lshlib.errors import InputError
 
 
@@ -39,3 +41,7 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="lshlib")
 def main() -> None:
     """Find similar users or items in rating data with locality-sensitive hashing."""
+
+
+main.add_command(pairs)
+main.add_command(assignment)

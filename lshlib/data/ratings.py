@@ -1,11 +1,16 @@
 """A ratings matrix with the user's own ids."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
+
+from lshlib.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +53,15 @@ class Ratings:
         digest.update(self.matrix.indices.astype("<i4", copy=False))
         digest.update(self.matrix.data)
         return digest.hexdigest()[:16]
+
+    def positions(self, ids: Iterable[Any]) -> np.ndarray:
+        """The matrix rows of these ids."""
+        wanted = pd.Index([ids] if isinstance(ids, str) or not isinstance(ids, Iterable) else list(ids))
+        found = self.users.get_indexer(wanted).astype(np.int64)
+        if (found < 0).any():
+            known = f" Its ids look like {self.users[:3].tolist()}." if len(self.users) else ""
+            raise InputError(f"{wanted[found < 0].tolist()[0]!r} is not in {self.name}.{known}")
+        return found
 
     def __repr__(self) -> str:
         users, items = self.matrix.shape[:: -1 if self.transposed else 1]

@@ -1,0 +1,73 @@
+"""`lshlib assignment`"""
+
+import os
+import time
+from pathlib import Path
+
+import click
+
+from lshlib.cli.pairs import summary
+from lshlib.cli.reading import read
+
+
+@click.command()
+@click.option(
+    "-d", "--data", required=True, metavar="FILE", help="The ratings, such as user_movie_rating.npy."
+)
+@click.option(
+    "-s", "--seed", type=int, default=0, show_default=True, help="The same seed gives the same pairs."
+)
+@click.option("-m", "--measure", type=click.Choice(["js", "cs", "dcs"]), required=True)
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(0, min_open=True),
+    default=1800,
+    show_default=True,
+    metavar="SECONDS",
+    help="Stop the search this long after the start, keeping the pairs so far.",
+)
+def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
+    """The Leiden course's command: write js.txt, cs.txt or dcs.txt.
+
+    Each line is `u1, u2`. The file starts afresh and grows as pairs are found, so it is valid
+    whenever the run ends.
+    """
+    deadline = time.monotonic() + time_limit
+
+    from lshlib.cli.writing import check_output
+    from lshlib.core.measures import Goal
+    from lshlib.core.workers import Workers
+    from lshlib.search import Request, Search
+
+    path, request = Path(f"{measure}.txt"), Request(Goal.of(measure), seed=seed)
+    check_output(path, data)
+    ratings = read(data, {})
+    with Workers() as workers:
+        search = Search(ratings, request, workers)
+        _ = search.plan  # a plan that fails must leave an earlier file as it is
+        workers.deadline = deadline
+        with path.open("wb", buffering=0) as file:
+            try:
+                for batch in search:
+                    table = search.table([batch], ranked=False)
+                    _append(
+                        file.fileno(), [f"{a}, {b}\n" for a, b in zip(table["a"], table["b"], strict=True)]
+                    )
+            except TimeoutError:
+                click.echo(
+                    f"Stopped at the time limit with {search.funnel.found:,} pairs in {path}.", err=True
+                )
+                return
+        click.echo(f"{summary(search, 'users')}\nWrote {path}.", err=True)
+
+
+def _append(file: int, lines: list[str]) -> None:
+    """Whole lines only: small writes, which a kill does not tear in practice, and none kept if one fails."""
+    for start in range(0, len(lines), 200):
+        text, size = "".join(lines[start : start + 200]).encode(), os.lseek(file, 0, os.SEEK_CUR)
+        try:
+            while text:
+                text = text[os.write(file, text) :]
+        except BaseException:
+            os.ftruncate(file, size)
+            raise

@@ -1,0 +1,134 @@
+"""`lshlib pairs`"""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from lshlib.cli.reading import read, reading_options
+from lshlib.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lshlib.core.plans import Banding
+    from lshlib.search import Search
+
+
+@click.command()
+@click.option(
+    "-m",
+    "--measure",
+    default="jaccard",
+    metavar="NAME",
+    help="jaccard (js, the default), cosine (cs), discrete-cosine (dcs), plain-cosine, hamming or euclidean.",
+)
+@click.option(
+    "-t", "--threshold", type=float, help="Keep pairs above this. [default: 0.5; cosines 0.73; plain 0.66]"
+)
+@click.option("--radius", type=float, help="For hamming and euclidean: keep pairs at most this far apart.")
+@click.option("--inclusive", is_flag=True, help="Also keep pairs exactly at the threshold.")
+@click.option("--items", is_flag=True, help="Pairs of items instead of users.")
+@click.option("--recall", type=float, help="Find each true pair with this probability. [default: 0.99]")
+@click.option("--exact", is_flag=True, help="Find every pair.")
+@click.option("--rows", type=int, help="Hashes in a band, to set the banding by hand.")
+@click.option("--bands", type=int, help="Number of bands.")
+@click.option(
+    "--signature-threshold",
+    type=float,
+    help="Verify only pairs whose signatures agree in more than this share.",
+)
+@click.option("--hyperplanes", metavar="KIND", help="With --rows: gaussian (the default), sign or uniform.")
+@click.option("--explain", is_flag=True, help="Print the plan and its alternatives, and stop.")
+@click.option(
+    "-s", "--seed", type=int, default=0, show_default=True, help="The same seed gives the same pairs."
+)
+@click.option(
+    "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."
+)
+@click.option("--threads", type=int, help="[default: all cores]")
+@click.option(
+    "--memory", type=float, metavar="GB", help="Budget for the plan, beyond the ratings. [default: 2]"
+)
+@reading_options
+def pairs(
+    data: str,
+    reading: dict[str, Any],
+    measure: str,
+    threshold: float | None,
+    radius: float | None,
+    inclusive: bool,
+    items: bool,
+    recall: float | None,
+    exact: bool,
+    explain: bool,
+    seed: int,
+    output: Path | None,
+    threads: int | None,
+    memory: float | None,
+    **by_hand: Any,
+) -> None:
+    """Print the similar pairs in DATA as CSV, best first.
+
+    DATA is a ratings file or folder, - for standard input, movielens or netflix-like.
+    """
+    from lshlib.cli.writing import check_output, write
+    from lshlib.core.measures import Goal
+    from lshlib.core.workers import Workers
+    from lshlib.search import Request, Search
+
+    banding = _banding(by_hand)
+    if exact + (recall is not None) + (banding is not None) > 1:
+        raise InputError("Give only one of --recall, --exact, and --rows with --bands.")
+    goal = Goal.of(measure, threshold=threshold, radius=radius, inclusive=inclusive)
+    request = Request(goal, 1 if exact else recall, banding, seed, memory)
+    output = None if output == Path("-") else output
+    if output:
+        check_output(output, data)
+    with Workers(threads) as workers:
+        ratings = read(data, reading)
+        search = Search(ratings.T if items else ratings, request, workers)
+        if explain:
+            click.echo(search.explanation)
+            return
+        write(_tables(search), output)
+        click.echo(summary(search, "items" if items else "users"), err=True)
+
+
+def _banding(by_hand: dict[str, Any]) -> "Banding | None":
+    from lshlib.core.plans import Banding
+
+    given = {name: value for name, value in by_hand.items() if value is not None}
+    if given and not {"rows", "bands"} <= set(given):
+        raise InputError("To set the banding by hand, give both --rows and --bands.")
+    return Banding(**given) if given else None
+
+
+def _tables(search: "Search") -> Iterator["pd.DataFrame"]:
+    """One table, best first; or, if that would not fit in memory, a table for each batch."""
+    from lshlib.pairs import MAX_PAIRS
+
+    batches, held = iter(search), []
+    for batch in batches:
+        held.append(batch)
+        if search.funnel.found > MAX_PAIRS:
+            click.echo(f"More than {MAX_PAIRS:,} pairs: writing them as found, not best first.", err=True)
+            yield from (search.table([batch], ranked=False) for batch in chain(held, batches))
+            return
+    yield search.table(held)
+
+
+def summary(search: "Search", what: str) -> str:
+    funnel = search.funnel
+    about = "about " if funnel.candidates_estimated else ""
+    bucket = f" Largest bucket: {funnel.largest_bucket:,}." if funnel.largest_bucket else ""
+    stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in funnel.seconds.items())
+    lines = [
+        f"Pairs of {what} with {search.request.goal}, by {search.plan}.",
+        f"{funnel.all_pairs:,} pairs → {about}{funnel.candidates:,} candidates"
+        f" → {funnel.signature_pairs:,} signature pairs → {funnel.found:,} found.{bucket}",
+        f"{sum(funnel.seconds.values()):.2f} s: {stages}.",
+    ]
+    return "\n".join(lines if funnel.found else [*lines, f"No pairs. {search.hint()}"])

@@ -1,0 +1,89 @@
+"""The exact join for long rows of ratings: multiply short dense versions of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lshlib.core.funnel import Funnel, pack, unpack
+from lshlib.core.jit import kernel
+from lshlib.core.measures import Bound, Goal
+from lshlib.core.rows import Rows, spans
+from lshlib.core.workers import Workers, single_threaded_blas
+
+_BLOCK = 1536
+_ROUNDING = 3e-4  # more than float32 can lose in a product of unit vectors this short
+
+
+@dataclass(frozen=True)
+class Folding:
+    """The items are dealt into `width` groups, and a row keeps only its length within each group.
+
+    By Cauchy–Schwarz, that can only raise a dot product. The most popular items get a group each,
+    and keep their sign, so the bound is exact where most of the overlap is.
+    """
+
+    width: int
+
+    def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
+        live, width = rows.live, min(self.width, rows.n_items)
+        alone = width if width == rows.n_items else width // 2
+        group = np.where(rows.rank < alone, rows.rank, alone + rows.rank % max(width - alone, 1))
+        folded, lengths = np.empty((len(live), width), np.float32), np.sqrt(rows.energy[live])
+
+        def fold(span: tuple[int, int]) -> None:
+            some = slice(*span)
+            _fold(*rows.arrays, live[some], lengths[some], group, alone, folded[some])
+
+        def compare(corner: tuple[int, int]) -> np.ndarray:
+            top, left = corner
+            cosines = folded[top : top + _BLOCK] @ folded[left : left + _BLOCK].T
+            i, j = unpack(_reaching(cosines, top, left, lengths, goal.bound))
+            return pack(live[i], live[j])
+
+        workers.run(fold, spans(rows.sizes[live] + width, 4e6))
+        funnel.candidates += len(live) * (len(live) - 1) // 2
+        edges = range(0, len(live), _BLOCK)
+        corners = ((top, left) for top in edges for left in range(0, top + 1, _BLOCK))
+        with single_threaded_blas():
+            yield from workers.map(compare, corners, "Searching", len(edges) * (len(edges) + 1) // 2)
+
+    def __str__(self) -> str:
+        return f"exact join: matrix products of rows folded into {self.width:,} columns"
+
+
+@kernel
+def _fold(
+    starts: np.ndarray,
+    items: np.ndarray,
+    values: np.ndarray,
+    chosen: np.ndarray,
+    lengths: np.ndarray,
+    group: np.ndarray,
+    alone: int,
+    folded: np.ndarray,
+) -> None:
+    sums = np.empty(folded.shape[1])
+    for i in range(len(chosen)):
+        sums[:] = 0
+        for k in range(starts[chosen[i]], starts[chosen[i] + 1]):
+            value, column = values[k] / lengths[i], group[items[k]]
+            sums[column] += value if column < alone else value * value
+        for column in range(len(sums)):
+            folded[i, column] = sums[column] if column < alone else np.sqrt(sums[column])
+
+
+@kernel
+def _reaching(cosines: np.ndarray, top: int, left: int, lengths: np.ndarray, bound: Bound) -> np.ndarray:
+    """The pairs below the diagonal whose bound on the cosine reaches what the goal needs."""
+    found, n_found = np.empty(cosines.size, np.int64), 0
+    for i in range(len(cosines)):
+        x, partners = lengths[top + i], lengths[left : min(left + cosines.shape[1], top + i)]
+        for j in range(len(partners)):
+            y = partners[j]
+            if (cosines[i, j] + _ROUNDING - bound.mean) * x * y >= bound.total * (
+                x * x + y * y
+            ) + bound.constant:
+                found[n_found] = (top + i) << 32 | (left + j)
+                n_found += 1
+    return found[:n_found]

@@ -1,0 +1,118 @@
+"""The exact join for short rows over many items: an inverted index of each row's rarest items."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lshlib.core.funnel import Funnel
+from lshlib.core.jit import kernel
+from lshlib.core.measures import Bound, Goal, least_dot
+from lshlib.core.rows import Rows, spans
+from lshlib.core.workers import Workers
+
+_TASK = 2e6  # index entries read
+
+
+@dataclass(frozen=True)
+class Prefixes:
+    """Put each row's items in order, rarest first, and index only a prefix.
+
+    The rest of the row holds too little of its energy to make a pair by itself, so a true pair
+    shares an item that is in both prefixes. Popular items, whose lists are long, are mostly left out.
+    """
+
+    def prefixes(self, rows: Rows, goal: Goal) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The prefixes, with items numbered from the rarest; and each row's energy left over, and last item."""
+        rarity = (rows.n_items - 1 - rows.rank).astype(np.int32)
+        values = rows.values.astype(float) if len(rows.values) else np.ones(len(rows.items))
+        matrix = sparse.csr_array(
+            (values, rarity[rows.items], rows.starts.astype(np.int64)), (len(rows), rows.n_items)
+        )
+        matrix.sort_indices()
+        allowed = rows.energy * (goal.measure.least_share(goal.threshold) - 1e-9)
+        rest, last = _cut(
+            matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, allowed
+        )
+        matrix.eliminate_zeros()
+        return matrix, rest, last
+
+    def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
+        prefixes, rest, last = self.prefixes(rows, goal)
+        by_row, by_item = (Rows.of(matrix, binary=False) for matrix in (prefixes, prefixes.T.tocsr()))
+        reads = np.concatenate([[0], np.cumsum(by_item.sizes[by_row.items])])
+        reads = np.diff(reads[by_row.starts])
+        facts = np.stack([rows.energy, rest, last], axis=1)
+
+        def probe(span: tuple[int, int]) -> tuple[np.ndarray, int]:
+            found = np.empty(np.minimum(reads[slice(*span)], len(rows)).sum(), np.int64)
+            n_found, met = _probe(
+                *span, by_row.arrays, by_item.arrays, facts, goal.measure.binary, goal.bound, found
+            )
+            return found[:n_found].copy(), met
+
+        for packed, met in workers.map(probe, spans(reads + 10, _TASK), "Searching"):
+            funnel.candidates += met
+            yield packed
+
+    def __str__(self) -> str:
+        return "exact join: inverted index of each row's rarest items"
+
+
+@kernel
+def _cut(
+    starts: np.ndarray, items: np.ndarray, values: np.ndarray, allowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Zero each row's last values for as long as their energy stays below `allowed`."""
+    rest, last = np.zeros(len(allowed)), np.zeros(len(allowed))
+    for row in range(len(allowed)):
+        for k in range(starts[row + 1] - 1, starts[row] - 1, -1):
+            if rest[row] + values[k] * values[k] >= allowed[row]:
+                last[row] = items[k]
+                break
+            rest[row] += values[k] * values[k]
+            values[k] = 0
+    return rest, last
+
+
+@kernel
+def _probe(
+    start: int,
+    stop: int,
+    by_row: tuple[np.ndarray, np.ndarray, np.ndarray],
+    by_item: tuple[np.ndarray, np.ndarray, np.ndarray],
+    facts: np.ndarray,
+    binary: bool,
+    bound: Bound,
+    found: np.ndarray,
+) -> tuple[int, int]:
+    """Add up each row's dot products with the earlier rows over the prefixes, and bound what is left."""
+    (starts, items, values), (item_starts, holders, held) = by_row, by_item
+    dots, seen, met = np.zeros(stop), np.zeros(stop, np.bool_), np.empty(stop + 1, np.uint32)
+    n_found = n_candidates = 0
+    for b in range(start, stop):
+        n_met = 0
+        for k in range(starts[b], starts[b + 1]):
+            for entry in range(item_starts[items[k]], item_starts[items[k] + 1]):
+                a = holders[entry]
+                if a >= b:
+                    break
+                met[n_met] = a
+                n_met += not seen[a]
+                seen[a] = True
+                dots[a] += values[k] * held[entry]
+        n_candidates += n_met
+        for k in range(n_met):
+            a = met[k]
+            x, y = facts[a, 0], facts[b, 0]
+            # Any other shared item lies in the rest of the row whose prefix ends first.
+            rest, other = (facts[a, 1], y) if facts[a, 2] <= facts[b, 2] else (facts[b, 1], x)
+            if dots[a] + (min(rest, other - dots[a]) if binary else np.sqrt(rest * other)) >= least_dot(
+                bound, x, y
+            ):
+                found[n_found] = np.int64(a) << 32 | b
+                n_found += 1
+            dots[a], seen[a] = 0, False
+    return n_found, n_candidates

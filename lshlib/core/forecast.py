@@ -1,0 +1,152 @@
+"""What a plan will cost, from a sample of the data.
+
+Costs are counts of operations times fixed prices, never a stopwatch, so the same data gets the
+same plan on every machine. The prices are nanoseconds on one core with AVX2.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lshlib.core.bits import CHUNK, chunks
+from lshlib.core.exact import Bitmaps, ExactJoin, Folding
+from lshlib.core.families import Family, MinHash
+from lshlib.core.funnel import Funnel, unpack
+from lshlib.core.measures import MEASURES, Goal
+from lshlib.core.pipeline import Plan
+from lshlib.core.plans import Hashing
+from lshlib.core.rows import Rows
+from lshlib.core.verify import SCREEN_COLUMNS, dots, screening_pays
+from lshlib.core.workers import Workers
+
+COMPARE = {1: 1.2, 8: 2.6, 32: 11.0}  # one chunk of two signatures, by bits per hash
+BUCKET = 25.0  # one row in one band
+BAND = 200_000.0  # starting a band
+EARLIER_BAND = 0.4  # one chunk, in the search for a pair's first collision
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A plan, its recall for a pair right at the threshold, and estimates of its funnel and cost."""
+
+    plan: Plan
+    recall: float
+    candidates: float
+    signature_pairs: float
+    seconds: float  # on one core
+    bytes: float  # beyond the ratings themselves
+
+
+class Sample:
+    """Some rows of the data, standing for `n_rows` live rows with `n_ratings` ratings."""
+
+    def __init__(self, rows: Rows, n_rows: int, n_ratings: int, goal: Goal, workers: Workers) -> None:
+        self.rows, self.n_rows, self.n_ratings, self.goal, self.workers = (
+            rows,
+            n_rows,
+            n_ratings,
+            goal,
+            workers,
+        )
+        a, b = np.triu_indices(len(rows), 1)
+        self._pairs = dots(rows, a, b, workers), rows.energy[a], rows.energy[b]
+        self.all_pairs = n_rows * (n_rows - 1) / 2
+        self.scale = self.all_pairs / max(len(a), 1)
+        self._collisions: dict[Family, tuple[np.ndarray, np.ndarray]] = {}
+
+    @staticmethod
+    def positions(n_rows: int, n_ratings: int) -> np.ndarray:
+        """Which live rows to take: as many as can be compared in a small part of a search's time."""
+        size = np.clip(np.sqrt(max(6e7, 4 * n_ratings) / (n_ratings / max(n_rows, 1) + 60)), 200, 2000)
+        return np.sort(np.random.default_rng(0).choice(n_rows, min(n_rows, int(size)), replace=False))
+
+    @classmethod
+    def of(cls, rows: Rows, goal: Goal, workers: Workers) -> "Sample":
+        chosen = rows.live[cls.positions(len(rows.live), len(rows.items))]
+        return cls(rows.take(chosen), len(rows.live), len(rows.items), goal, workers)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        return self.goal.measure.score(*self._pairs)
+
+    def collisions(self, family: Family) -> tuple[np.ndarray, np.ndarray]:
+        """A histogram of all pairs: probabilities that one hash agrees, and how many pairs have each."""
+        if family not in self._collisions:
+            measure = MEASURES["jaccard"] if isinstance(family, MinHash) else self.goal.measure
+            p = measure.collision(measure.score(*self._pairs), family, self.rows.n_items)
+            bins = (p * 200).astype(np.int64)
+            counts, sums = np.bincount(bins), np.bincount(bins, p)
+            used = counts > 0
+            self._collisions[family] = np.minimum(sums[used] / counts[used], 1), counts[used] * self.scale
+        return self._collisions[family]
+
+    def verifying(self, pairs: np.ndarray | float) -> np.ndarray:
+        """Nanoseconds to verify this many pairs."""
+        size = self.n_ratings / max(self.n_rows, 1)
+        each = 100 + (0.6 if self.goal.measure.binary else 1.3) * size
+        if len(self.rows.values) and screening_pays(size):
+            return np.minimum(pairs * each, 4 * self.n_ratings + pairs * 0.12 * SCREEN_COLUMNS)
+        return np.asarray(pairs * each)
+
+
+def hashing_cost(
+    sample: Sample,
+    family: Family,
+    length: int,
+    head: int,
+    bands: np.ndarray | int,
+    collisions: np.ndarray | float,
+    passing: np.ndarray | float,
+    distinct: np.ndarray | float,
+) -> np.ndarray:
+    """Seconds for LSH with this many collisions, of which `passing` pass the filter, `distinct` of them new."""
+    n, width = sample.n_rows, chunks(length)
+    cost = length * family.cost(n, sample.n_ratings, sample.rows.n_items)
+    cost += bands * (BAND + n * (BUCKET + 0.08 * length * family.bits / 8))
+    cost += collisions * COMPARE[family.bits] * (0.4 + head + 0.1 * (width - head))
+    # A pair that collides often finds its first collision early.
+    cost += passing * (20 + width * COMPARE[family.bits]) + distinct * bands * width * EARLIER_BAND
+    return (cost + sample.verifying(distinct)) / 1e9
+
+
+def hashing_bytes(n_rows: int, family: Family, length: int) -> float:
+    return n_rows * (2 * chunks(length) * CHUNK * family.bits / 8 + 150)
+
+
+def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float) -> Forecast:
+    p, pairs = sample.collisions(plan.family)
+    collisions, passing = plan.bands * pairs @ p**plan.rows, pairs @ plan.pass_probability(p)
+    seconds = hashing_cost(
+        sample, plan.family, plan.length, plan.head, plan.bands, collisions, 3 * passing, passing
+    )
+    seconds += collisions / plan.count_every * (10 + plan.bands) / 1e9
+    recall = float(plan.pass_probability(np.array(at_threshold)))
+    memory = hashing_bytes(sample.n_rows, plan.family, plan.length)
+    return Forecast(plan, recall, pairs @ plan.candidate_probability(p), passing, float(seconds), memory)
+
+
+def forecast_exact(sample: Sample, join: ExactJoin) -> Forecast:
+    """Run the join's bound on the sample, and scale its counts."""
+    rows, goal, n, funnel = sample.rows, sample.goal, sample.n_rows, Funnel()
+    passed = np.concatenate([np.empty(0, np.int64), *join.pairs(rows, goal, sample.workers, funnel)])
+    candidates, passing = funnel.candidates * sample.scale, len(passed) * sample.scale
+    if isinstance(join, Bitmaps):
+        widths = join.chunks(rows.sizes, goal, rows.n_items) if len(rows) else np.ones(1)
+        cost = (
+            candidates * (0.5 + COMPARE[1] * widths.mean()) + 1.5 * sample.n_ratings * len(set(widths)) ** 0.7
+        )
+        memory = n * (widths.mean() * CHUNK / 4 + 50)
+    elif isinstance(join, Folding):
+        width = min(join.width, rows.n_items)
+        cost = candidates * (1 + 0.022 * width) + 3 * (sample.n_ratings + n * width)
+        memory = n * (4 * width + 50)
+    else:
+        holders = np.bincount(join.prefixes(rows, goal)[0].indices).astype(float)
+        cost = 2 * sample.scale * (holders @ (holders - 1)) / 2 + 8 * candidates + 70 * sample.n_ratings
+        memory = 40 * sample.n_ratings + 100 * n
+    # The pairs that pass are seldom of the usual size.
+    longer = rows.sizes[unpack(passed)[1]].mean() / rows.sizes.mean() if len(passed) else 1
+    return Forecast(
+        join, 1.0, candidates, passing, float(cost + sample.verifying(passing * longer)) / 1e9, memory
+    )

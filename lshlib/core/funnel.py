@@ -1,0 +1,49 @@
+"""What a search counts on its way, and the form in which stages hand on pairs."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+
+@dataclass
+class Funnel:
+    """all pairs → candidates → signature pairs → found. Every pair counts once.
+
+    In an exact join, the candidates are the pairs that were looked at, and the signature pairs
+    those that its bound could not rule out.
+    """
+
+    all_pairs: int = 0
+    candidates: int = 0
+    candidates_estimated: bool = False
+    signature_pairs: int = 0
+    found: int = 0
+    largest_bucket: int = 0
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - start
+
+
+class Pairs(NamedTuple):
+    """Verified pairs, as row numbers a < b."""
+
+    a: np.ndarray
+    b: np.ndarray
+    score: np.ndarray
+
+
+def pack(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Each pair as one integer, the lower row in the upper half: sorting these groups them by row."""
+    return np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
+
+
+def unpack(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return packed >> 32, packed & 0xFFFFFFFF

@@ -1,0 +1,110 @@
+"""MinHash kernels. Both give, for each row and salt, the least hash of the row's items."""
+
+import numpy as np
+
+from lshlib.core.bits import lowest_bit
+from lshlib.core.hashing import item_hash
+from lshlib.core.jit import kernel
+from lshlib.core.rows import Rows, spans
+from lshlib.core.workers import Workers
+
+EMPTY = np.uint32(0xFFFFFFFF)
+
+
+def costs(n_rows: int, n_ratings: int, n_items: int) -> tuple[float, float]:
+    """Nanoseconds per hash function of scanning the rows, and of walking the permutation."""
+    steps = min(n_items, 8 * n_items * n_rows / max(n_ratings, 1))  # until 64 rows have all been hit
+    return 0.2 * n_ratings + 2 * n_rows, 6 * n_items + n_rows * (5 + steps / 64)
+
+
+def minhash(rows: Rows, salts: np.ndarray, out: np.ndarray, workers: Workers) -> None:
+    """Fill the first columns of `out`. A narrow `out` keeps each value's low bits."""
+    scanning, walking = costs(len(rows), len(rows.items), rows.n_items)
+    first = None
+    if walking < scanning:
+        # A row of half the usual size has an item among this many first ones, 10,000 times to 1.
+        depth = min(rows.n_items, int(18 * rows.n_items / np.median(rows.sizes[rows.live])) + 1)
+        first = np.stack(list(workers.map(lambda salt: _first_items(rows.n_items, salt, depth), salts)))
+
+    def sign(span: tuple[int, int]) -> None:
+        start, stop = span
+        least = np.full((stop - start, len(salts)), EMPTY)
+        if first is None:
+            _scan(rows.starts[start : stop + 1], rows.items, salts, least)
+        else:
+            _walk(rows.starts[start : stop + 1], rows.items, rows.n_items, salts, first, least)
+        out[start:stop, : len(salts)] = least
+
+    work = (rows.sizes if first is None else rows.sizes // 16) + 40
+    workers.run(sign, spans(work, 5e7 / len(salts)), "Signing")
+
+
+def _first_items(n_items: int, salt: np.uint32, depth: int) -> np.ndarray:
+    keyed = _keyed_items(n_items, salt)
+    keyed.partition(depth - 1)
+    return np.sort(keyed[:depth]).astype(np.uint32)
+
+
+@kernel
+def _keyed_items(n_items: int, salt: np.uint32) -> np.ndarray:
+    keyed = np.empty(n_items, np.uint64)
+    for item in range(n_items):
+        keyed[item] = np.uint64(item_hash(np.uint32(item), salt)) << np.uint64(32) | np.uint64(item)
+    return keyed
+
+
+@kernel
+def _scan(starts: np.ndarray, items: np.ndarray, salts: np.ndarray, least: np.ndarray) -> None:
+    """The definition: hash every item of every row. Best for short rows."""
+    for row in range(len(least)):
+        for k in range(starts[row], starts[row + 1]):
+            item = items[k]
+            for i in range(len(salts)):
+                least[row, i] = min(least[row, i], item_hash(item, salts[i]))
+
+
+@kernel
+def _walk(
+    starts: np.ndarray,
+    items: np.ndarray,
+    n_items: int,
+    salts: np.ndarray,
+    first: np.ndarray,
+    least: np.ndarray,
+) -> None:
+    """Visit the items in order of their hash, for 64 rows at once: a row's first hit is its minimum.
+
+    A long row is hit within a few steps, so most of its items are never hashed.
+    """
+    holders = np.empty(n_items, np.uint64)
+    hit_rows, hit_items = np.empty(65, np.uint64), np.empty(65, np.uint32)
+    one = np.uint64(1)
+    for base in range(0, len(least), 64):
+        holders[:] = 0
+        everyone = np.uint64(0)
+        for row in range(base, min(base + 64, len(least))):
+            bit = one << np.uint64(row - base)
+            for k in range(starts[row], starts[row + 1]):
+                holders[items[k]] |= bit
+                everyone |= bit
+        for i in range(len(salts)):
+            waiting, hits = everyone, np.uint64(0)
+            for step in range(first.shape[1]):  # note the hits without a branch that would be mispredicted
+                item = first[i, step]
+                hit = holders[item] & waiting
+                hit_rows[hits], hit_items[hits] = hit, item
+                hits += np.uint64(hit != 0)
+                waiting ^= hit
+                if not waiting:
+                    break
+            for k in range(hits):
+                hit, value = hit_rows[k], item_hash(hit_items[k], salts[i])
+                while hit:
+                    least[base + lowest_bit(hit), i] = value
+                    hit &= hit - one
+            while waiting:  # a short row that none of the first items hit
+                row, value = base + lowest_bit(waiting), EMPTY
+                for k in range(starts[row], starts[row + 1]):
+                    value = min(value, item_hash(items[k], salts[i]))
+                least[row, i] = value
+                waiting &= waiting - one

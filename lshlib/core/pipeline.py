@@ -1,0 +1,37 @@
+"""The one pipeline: sign → band → filter → verify, or an exact join → verify."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lshlib.core.banding import Bands, signature_pairs
+from lshlib.core.exact import ExactJoin
+from lshlib.core.families import Signatures
+from lshlib.core.funnel import Funnel, Pairs
+from lshlib.core.measures import Goal
+from lshlib.core.plans import Hashing
+from lshlib.core.rows import Rows
+from lshlib.core.verify import verified
+from lshlib.core.workers import Workers
+
+Plan = Hashing | ExactJoin
+
+
+def run(rows: Rows, goal: Goal, plan: Plan, seed: int, workers: Workers, funnel: Funnel) -> Iterator[Pairs]:
+    """The pairs in batches, as they are found. `funnel` fills on the way."""
+    funnel.all_pairs = len(rows) * (len(rows) - 1) // 2
+    if len(rows.live) < 2:
+        return
+    if isinstance(plan, Hashing):
+        with funnel.timing("sign"):
+            signatures = plan.family.sign(rows, plan.length, seed, workers)
+        found = banded(signatures, rows.live, plan, seed, workers, funnel)
+    else:
+        found = plan.pairs(rows, goal, workers, funnel)
+    yield from verified(rows, goal, found, workers, funnel)
+
+
+def banded(
+    signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int, workers: Workers, funnel: Funnel
+) -> Iterator[np.ndarray]:
+    yield from signature_pairs(Bands(signatures, live, plan, seed), workers, funnel)

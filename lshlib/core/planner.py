@@ -1,0 +1,128 @@
+"""The cheapest plan that keeps a promise of recall."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lshlib.core import theory
+from lshlib.core.bits import CHUNK, chunks
+from lshlib.core.exact import exact_joins
+from lshlib.core.families import Family
+from lshlib.core.forecast import Forecast, Sample, forecast_exact, forecast_hashing, hashing_cost
+from lshlib.core.measures import Goal
+from lshlib.core.plans import Hashing
+from lshlib.errors import InputError
+
+LENGTHS = (256, 512, 768, 1024, 1536, 2048, 4096)
+ROWS = np.arange(1, 65)
+MAX_BANDS = 8192
+FILTER_SHARES = (0.15, 0.4, 0.65)  # of the allowed misses, spent by the signature filter
+HEAD_SHARE = 0.1  # and by the early drop
+CERTAINTY = 1.0  # seconds: an exact join this cheap is taken even if LSH would be cheaper still
+COUNTED = 200_000  # collisions on which distinct candidates are counted
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """The chosen plan's forecast, and the others', cheapest first."""
+
+    goal: Goal
+    all_pairs: int
+    best: Forecast
+    alternatives: tuple[Forecast, ...]
+
+    def __repr__(self) -> str:
+        best = self.best
+        lines = [
+            f"Goal: {self.goal}",
+            f"Plan: {best.plan}",
+            f"A pair right at the threshold is found with probability {best.recall:.4g}.",
+            f"Predicted funnel: {self.all_pairs:,} pairs → {_rough(best.candidates)} candidates"
+            f" → {_rough(best.signature_pairs)} signature pairs to verify",
+            "",
+            "Estimates from a sample; seconds are for one core:",
+            f"{'seconds':>9} {'MB':>7} {'recall':>7} {'to verify':>14}  plan",
+        ]
+        for one in (best, *self.alternatives):
+            cells = f"{one.seconds:9,.2f} {one.bytes / 1e6:7,.0f} {one.recall:7.4f} {_rough(one.signature_pairs):>14}"
+            lines.append(f"{cells}  {one.plan}")
+        return "\n".join(lines)
+
+
+def _rough(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}"
+
+
+def forecasts(sample: Sample, recall: float, *, exact: bool = True) -> list[Forecast]:
+    """The plans that reach `recall`, cheapest first: each exact join, and each family's best at each length."""
+    goal = sample.goal
+    found = [forecast_exact(sample, join) for join in exact_joins(goal)] if exact else []
+    if recall < 1:
+        for family, p in goal.measure.routes(goal.threshold, sample.rows.n_items):
+            for length in LENGTHS:
+                options = list(_options(sample, family, length, p, recall))
+                if options:
+                    found.append(forecast_hashing(sample, min(options, key=lambda option: option[0])[1], p))
+    return sorted(found, key=lambda forecast: forecast.seconds)
+
+
+def choose(options: list[Forecast], memory: float) -> Forecast:
+    if not options:
+        raise InputError(
+            "LSH cannot reach this recall at this threshold. Ask for less, or for the exact join."
+        )
+    fitting = [option for option in options if option.bytes <= memory]
+    if not fitting:
+        least = min(option.bytes for option in options)
+        raise InputError(
+            f"No plan fits in {memory / 1e9:.3g} GB. Raise the memory budget to {least * 1.01 / 1e9:.3g}."
+        )
+    certain = [
+        option for option in fitting if not isinstance(option.plan, Hashing) and option.seconds <= CERTAINTY
+    ]
+    return (certain or fitting)[0]
+
+
+def _options(
+    sample: Sample, family: Family, length: int, p: float, recall: float
+) -> Iterator[tuple[float, Hashing]]:
+    """For each way to share out the allowed misses, the cheapest rows and bands, with their cost."""
+    head = max(chunks(length) // 2, 1)
+    apart = theory.binomial(head * CHUNK, 1 - p)[::-1].cumsum()[::-1]  # at least k differences in the head
+    head_limit = int(np.sum(apart > HEAD_SHARE * (1 - recall))) - 1 if length > CHUNK else CHUNK
+    dropped = apart[head_limit + 1 :].max(initial=0)
+
+    at_threshold = theory.binomial(length, p)
+    probabilities, pairs = sample.collisions(family)
+    collisions = pairs @ probabilities[:, None] ** ROWS  # in one band, for each number of rows
+    agreeing = pairs @ theory.binomial(length, probabilities)  # pairs with k agreeing hashes
+    for share in FILTER_SHARES:
+        least = int(np.sum(at_threshold.cumsum() <= share * (1 - recall)))
+        k = np.arange(least, length + 1)
+        k = k[(at_threshold[k] > 1e-12) | (agreeing[k] > 1)]
+        in_band = theory.drawn_band(length, ROWS[:, None], k)
+        bands = _fewest_bands(in_band, at_threshold[k], recall + dropped)
+        passing, distinct = (
+            bands * (in_band @ agreeing[k]),
+            theory.any_of(in_band, bands[:, None]) @ agreeing[k],
+        )
+        cost = hashing_cost(sample, family, length, head, bands, bands * collisions, passing, distinct)
+        best = np.argmin(np.where(bands <= MAX_BANDS, cost, np.inf))
+        if bands[best] <= MAX_BANDS:
+            every = int(bands[best] * collisions[best] // COUNTED) | 1
+            plan = Hashing(
+                family, length, int(ROWS[best]), int(bands[best]), least, True, head, head_limit, every
+            )
+            yield float(cost[best]), plan
+
+
+def _fewest_bands(in_band: np.ndarray, weights: np.ndarray, recall: float) -> np.ndarray:
+    """For each number of rows, by bisection; more than MAX_BANDS where the recall is out of reach."""
+    missing = np.log1p(-np.minimum(in_band, 1 - 1e-16))
+    too_few, step = np.zeros(len(in_band), np.int64), MAX_BANDS
+    while step:
+        short = -np.expm1(missing * (too_few + step)[:, None]) @ weights < recall
+        too_few += step * short
+        step //= 2
+    return too_few + 1

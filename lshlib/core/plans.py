@@ -1,0 +1,110 @@
+"""How to hash: the textbook's `Banding`, and the more general `Hashing` that the stages run."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from lshlib.core import theory
+from lshlib.core.bits import CHUNK
+from lshlib.core.families import Family, Hyperplanes
+from lshlib.core.measures import Goal, default_width
+from lshlib.errors import InputError
+
+MAX_LENGTH = 16_384
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= (most or np.inf)
+    ):
+        limit = f" to {most:,}" if most else ""
+        raise InputError(f"{name} must be a whole number from {least}{limit}, not {value!r}.")
+    return int(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Banding:
+    """A signature of h = rows × bands hashes, cut into disjoint bands.
+
+    Two rows of the data are candidates if they agree in a whole band. With a `signature_threshold`
+    t', only the candidates that agree in more than t' of all h hashes are verified.
+    `hyperplanes` ("gaussian", "sign" or "uniform") applies to the cosine measures, and `width`
+    (of a bucket; 4 radii by default) to the Euclidean distance.
+    """
+
+    rows: int
+    bands: int
+    signature_threshold: float | None = None
+    hyperplanes: str = "gaussian"
+    width: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("rows", "bands"):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
+        if self.length > MAX_LENGTH:
+            raise InputError(
+                f"rows × bands is {self.length:,}, but a signature has at most {MAX_LENGTH:,} hashes. Use fewer."
+            )
+        cut = self.signature_threshold
+        if cut is not None and not (isinstance(cut, Real) and 0 <= cut < 1):
+            raise InputError(f"The signature threshold must be at least 0 and below 1, not {cut!r}.")
+        Hyperplanes(self.hyperplanes)  # rejects an unknown kind
+
+    @property
+    def length(self) -> int:
+        """The signature length h."""
+        return self.rows * self.bands
+
+
+@dataclass(frozen=True)
+class Hashing:
+    """Sign with `length` hashes, band, and keep the candidates of which `least` hashes agree.
+
+    With `pooled`, each band is drawn at random from the whole signature, so a short signature can
+    feed many bands. A pair with more than `head_limit` differences in its first `head` chunks is
+    dropped early. Distinct candidates are counted on one collision in `count_every`.
+    """
+
+    family: Family
+    length: int
+    rows: int
+    bands: int
+    least: int
+    pooled: bool = False
+    head: int = 1
+    head_limit: int = CHUNK
+    count_every: int = 1
+
+    @classmethod
+    def of(cls, banding: Banding, goal: Goal) -> "Hashing":
+        width = default_width(goal.threshold) if banding.width is None else banding.width
+        family = goal.measure.family(hyperplanes=banding.hyperplanes, width=width)
+        least = theory.least_agreeing(banding.length, banding.signature_threshold)
+        return cls(family, banding.length, banding.rows, banding.bands, least)
+
+    def columns(self, seed: int) -> np.ndarray:
+        """Which hashes make up each band."""
+        if not self.pooled:
+            return np.arange(self.length).reshape(self.bands, self.rows)
+        rng = np.random.default_rng([seed, 1])
+        return np.array([rng.choice(self.length, self.rows, replace=False) for _ in range(self.bands)])
+
+    def candidate_probability(self, p: np.ndarray) -> np.ndarray:
+        if self.pooled:
+            return theory.pooled_pass(p, self.length, self.rows, self.bands, 0)
+        return theory.s_curve(p, rows=self.rows, bands=self.bands)
+
+    def pass_probability(self, p: np.ndarray) -> np.ndarray:
+        """That a pair is verified. The early drop is charged in full, so this never promises too much."""
+        if not self.pooled:
+            return theory.disjoint_pass(p, self.rows, self.bands, self.least)
+        dropped = theory.binomial(self.head * CHUNK, 1 - p)[..., self.head_limit + 1 :].sum(axis=-1)
+        return np.clip(theory.pooled_pass(p, self.length, self.rows, self.bands, self.least) - dropped, 0, 1)
+
+    def __str__(self) -> str:
+        bands = f"{self.bands:,} bands of {self.rows} {'drawn from' if self.pooled else 'cut from'}"
+        cut = f", of which {self.least:,} must agree" if self.least else ""
+        return f"LSH: {bands} {self.length:,} {self.family}{cut}"

@@ -1,0 +1,106 @@
+"""The sparse rows that every stage reads."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lshlib.core.jit import kernel
+
+_NO_VALUES = np.empty(0, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Compressed sparse rows. Sets have no `values`: every stored item counts as 1.
+
+    Kernels take `arrays`. Its index types are unsigned, which spares numba's test for negative indices.
+    """
+
+    starts: np.ndarray
+    items: np.ndarray
+    values: np.ndarray
+    n_items: int
+    whole: "Rows | None" = None  # what these rows were taken from
+
+    @classmethod
+    def of(cls, matrix: Any, *, binary: bool) -> "Rows":
+        """From a SciPy CSR matrix without repeated entries."""
+        starts, items = (
+            matrix.indptr.astype(np.uint64),
+            np.require(matrix.indices, np.int32, "CW").view(np.uint32),
+        )
+        return cls(
+            starts, items, _NO_VALUES if binary else np.require(matrix.data, None, "CW"), matrix.shape[1]
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.starts, self.items, self.values
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.starts).astype(np.int64)
+
+    @cached_property
+    def energy(self) -> np.ndarray:
+        """Each row's squared length, which for a set is its size."""
+        return _energy(self.starts, self.values) if len(self.values) else self.sizes.astype(float)
+
+    @cached_property
+    def live(self) -> np.ndarray:
+        """The rows that can be in a pair: those that are not empty or all zero."""
+        return np.flatnonzero(self.energy > 0)
+
+    @cached_property
+    def rank(self) -> np.ndarray:
+        """Each item's place when the items are put in order, the one that most rows hold first."""
+        if self.whole is not None:
+            return self.whole.rank
+        rank = np.empty(self.n_items, np.int64)
+        rank[np.argsort(-_popularity(self.items, self.n_items), kind="stable")] = np.arange(self.n_items)
+        return rank
+
+    def take(self, chosen: np.ndarray) -> "Rows":
+        sizes = self.sizes[chosen]
+        starts = np.concatenate([[0], np.cumsum(sizes)])
+        places = np.repeat(self.starts[chosen].astype(np.int64) - starts[:-1], sizes) + np.arange(starts[-1])
+        values = self.values[places] if len(self.values) else self.values
+        return Rows(starts.astype(np.uint64), self.items[places], values, self.n_items, self)
+
+
+def spans(costs: np.ndarray, budget: float) -> Iterator[tuple[int, int]]:
+    """Cut a list of costs into consecutive (start, stop) ranges that each cost about `budget`."""
+    total = np.cumsum(costs)
+    if len(total):
+        cuts = np.searchsorted(total, np.arange(budget, total[-1], budget), side="right")
+        yield from pairwise(sorted({0, *cuts.tolist(), len(total)}))
+
+
+@kernel
+def _energy(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    energy = np.empty(len(starts) - 1)
+    for row in range(len(energy)):
+        own = values[starts[row] : starts[row + 1]]
+        even = odd = 0.0  # in the order of `verify._dots`, so that a row is at distance 0 from its copy
+        for k in range(len(own) // 2):
+            even += np.float64(own[2 * k]) * own[2 * k]
+            odd += np.float64(own[2 * k + 1]) * own[2 * k + 1]
+        if len(own) % 2:
+            even += np.float64(own[-1]) * own[-1]
+        energy[row] = even + odd
+    return energy
+
+
+@kernel
+def _popularity(items: np.ndarray, n_items: int) -> np.ndarray:
+    counts = np.zeros(n_items, np.int64)
+    for item in items:
+        counts[item] += 1
+    return counts

@@ -1,0 +1,124 @@
+"""Verify: the exact score of pairs, from the data."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from lshlib.core.funnel import Funnel, Pairs, unpack
+from lshlib.core.jit import kernel
+from lshlib.core.measures import Goal, Measure
+from lshlib.core.rows import Rows, spans
+from lshlib.core.workers import Workers
+
+BATCH = 1_000_000  # pairs that wait to be verified together
+SCREEN_COLUMNS = 2048
+
+
+def screening_pays(size: float) -> bool:
+    return size > 200
+
+
+def dots(rows: Rows, a: np.ndarray, b: np.ndarray, workers: Workers, label: str = "") -> np.ndarray:
+    """The dot product of rows a[k] and b[k]. Quickest when equal a's are together."""
+    out = np.empty(len(a))
+    kernel = _dots if len(rows.values) else _overlaps
+
+    def work(span: tuple[int, int]) -> None:
+        some = slice(*span)
+        kernel(*rows.arrays, rows.n_items, a[some], b[some], out[some])
+
+    workers.run(work, spans(rows.sizes[b] + 20, 2e7), label)
+    return out
+
+
+def scores(
+    rows: Rows, measure: Measure, a: np.ndarray, b: np.ndarray, workers: Workers, label: str = ""
+) -> np.ndarray:
+    return measure.score(dots(rows, a, b, workers, label), rows.energy[a], rows.energy[b])
+
+
+def verified(
+    rows: Rows, goal: Goal, found: Iterable[np.ndarray], workers: Workers, funnel: Funnel
+) -> Iterator[Pairs]:
+    """Of the packed pairs in `found`, those that truly meet the goal."""
+    batches = _gathered(found)
+    while True:
+        with funnel.timing("search"):
+            packed = next(batches, None)
+        if packed is None:
+            return
+        with funnel.timing("verify"):
+            packed.sort()
+            a, b = unpack(packed)
+            score = scores(rows, goal.measure, a, b, workers)
+            good = goal.accepts(score)
+        funnel.signature_pairs += len(packed)
+        funnel.found += int(good.sum())
+        yield Pairs(a[good], b[good], score[good])
+
+
+def _gathered(found: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Batches large enough to reuse rows, and frequent enough that results arrive as they are found."""
+    waiting, size = [np.empty(0, np.int64)], 0
+    for packed in found:
+        waiting.append(packed)
+        size += len(packed)
+        if size >= BATCH or len(waiting) > 400:
+            yield np.concatenate(waiting)
+            waiting, size = [waiting[0]], 0
+    yield np.concatenate(waiting)
+
+
+@kernel
+def _dots(
+    starts: np.ndarray,
+    items: np.ndarray,
+    values: np.ndarray,
+    n_items: int,
+    a: np.ndarray,
+    b: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Spread row a over all items, then read row b's items from it."""
+    spread = np.zeros(n_items, values.dtype)
+    for pair in range(len(a)):
+        if pair == 0 or a[pair] != a[pair - 1]:
+            for k in range(starts[a[pair]], starts[a[pair] + 1]):
+                spread[items[k]] = values[k]
+        even = odd = 0.0  # two sums overlap their additions; `Rows.energy` adds in the same order
+        k, stop, one = starts[b[pair]], starts[b[pair] + 1], np.uint64(1)
+        while k + one < stop:
+            even += np.float64(spread[items[k]]) * values[k]
+            odd += np.float64(spread[items[k + one]]) * values[k + one]
+            k += one + one
+        if k < stop:
+            even += np.float64(spread[items[k]]) * values[k]
+        out[pair] = even + odd
+        if pair + 1 < len(a) and a[pair + 1] != a[pair]:
+            for k in range(starts[a[pair]], starts[a[pair] + 1]):
+                spread[items[k]] = 0
+
+
+@kernel
+def _overlaps(
+    starts: np.ndarray,
+    items: np.ndarray,
+    values: np.ndarray,
+    n_items: int,
+    a: np.ndarray,
+    b: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`_dots` for sets."""
+    has = np.zeros(n_items, np.uint8)
+    for pair in range(len(a)):
+        if pair == 0 or a[pair] != a[pair - 1]:
+            for k in range(starts[a[pair]], starts[a[pair] + 1]):
+                has[items[k]] = 1
+        shared = 0
+        for k in range(starts[b[pair]], starts[b[pair] + 1]):
+            shared += has[items[k]]
+        out[pair] = shared
+        if pair + 1 < len(a) and a[pair + 1] != a[pair]:
+            for k in range(starts[a[pair]], starts[a[pair] + 1]):
+                has[items[k]] = 0
