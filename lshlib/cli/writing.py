@@ -67,7 +67,7 @@ def _write_text(tables: Iterable[pd.DataFrame], file: BinaryIO, delimiter: str) 
                 pc.any(pc.match_substring_regex(ids, f'["\r\n{delimiter}]')).as_py() for ids in texts
             )
             options = csv.WriteOptions(
-                False, delimiter=delimiter, quoting_style="needed" if awkward else "none"
+                include_header=False, delimiter=delimiter, quoting_style="needed" if awkward else "none"
             )
             text = pa.BufferOutputStream()
             csv.write_csv(batch, text, options)
