@@ -27,8 +27,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "Between the fields: , ; | :: tab or space. [default: detected]",
     },
     "decimal": {"metavar": "MARK", "help": "Decimal mark of the ratings: . or , [default: detected]"},
+    "missing": {
+        "metavar": "TEXT",
+        "help": "What stands for 'not rated' besides an empty cell, such as NA or 0.",
+    },
     "encoding": {"metavar": "NAME", "help": "Text encoding, such as cp1252. [default: detected]"},
-    "sheet": {"metavar": "NAME", "help": "Sheet of a workbook, or file in a folder or zip."},
+    "sheet": {"metavar": "NAME", "help": "Sheet of a workbook. [default: detected]"},
     "repeats": {
         "metavar": "RULE",
         "help": "For a user who rates an item again: last, first, sum or mean. [default: last, and warn]",
@@ -41,7 +45,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the argument `data`, and the reader's flags that were set as the dict `reading`."""
+    """Give a command the argument `data` and the reader's flags."""
+    return click.argument("data")(reading_flags(command))
+
+
+def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the reader's flags. It receives those that were set as the dict `reading`."""
 
     @wraps(command)
     def gathered(*args: Any, **kwargs: Any) -> Any:
@@ -52,7 +61,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, settings in reversed(_OPTIONS.items()):
         flag = "--header/--no-header" if name == "header" else "--" + name.replace("_", "-")
         click.option(flag, name, **settings)(gathered)
-    return click.argument("data")(gathered)
+    return gathered
 
 
 def read(data: str, reading: dict[str, Any]) -> "Ratings":

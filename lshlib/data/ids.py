@@ -1,0 +1,140 @@
+"""Ids as sorted labels and a code for each entry. Integers if all are plain integers, else text."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lshlib.data.options import quoted
+from lshlib.data.sorting import blocks, in_shares, tally
+from lshlib.errors import InputError
+
+SPACES = " \t\r\n\f\v\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+
+
+class Ids(NamedTuple):
+    """`labels[codes[k]]` is the id of entry k. The code of a missing id is -1."""
+
+    codes: np.ndarray
+    labels: pd.Index
+
+    def select(self, entries: np.ndarray | slice) -> "Ids":
+        """Some of the entries, none of them missing, and only the labels that those use."""
+        codes, used = _integers(self.codes[entries])
+        labels = self.labels[used]
+        if labels.dtype == np.int64:
+            return Ids(codes, labels)
+        return encode(labels).spread(codes)  # the ids that are left may all be integers
+
+    def spread(self, codes: np.ndarray) -> "Ids":
+        """The ids of the entries at `codes`, where -1 stays missing."""
+        return Ids(np.append(self.codes.astype(np.int32), np.int32(-1))[codes], self.labels)
+
+
+def encode(column: Any) -> Ids:
+    """The ids in a NumPy, pandas or Arrow column."""
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iu" and column.dtype != np.uint64:
+        return _integers(column)
+    column = as_arrow(column)
+    if pa.types.is_signed_integer(column.type) and not column.null_count:
+        return _integers(column.to_numpy())
+    codes, values = distinct(column)
+    if pa.types.is_floating(values.type):
+        values = _whole_numbers(values)
+    try:
+        texts = pc.utf8_trim(values.cast(pa.large_string()), SPACES)
+    except pa.ArrowException:
+        raise InputError(
+            f"Ids must be whole numbers or text, not {values.type}. Choose another column."
+        ) from None
+    return _texts(texts).spread(codes)
+
+
+def joined(parts: list[Ids]) -> Ids:
+    """The entries of several parts, one after the other, under one set of labels."""
+    labels = encode(
+        pa.chunked_array([as_arrow(p.labels).cast(pa.large_string()).combine_chunks() for p in parts])
+    )
+    starts = np.cumsum([0, *(len(part.labels) for part in parts)])
+    codes = [
+        Ids(labels.codes[start:stop], labels.labels).spread(part.codes).codes
+        for part, start, stop in zip(parts, starts, starts[1:], strict=False)
+    ]
+    return Ids(np.concatenate(codes), labels.labels)
+
+
+def as_arrow(column: Any) -> pa.ChunkedArray:
+    """Any column as Arrow, with NaN and None as nulls. A column of mixed types becomes text."""
+    if not isinstance(column, pa.Array | pa.ChunkedArray):
+        try:
+            column = pa.array(column, from_pandas=True)
+        except (pa.ArrowException, OverflowError, TypeError):
+            column = pa.array(
+                [None if pd.isna(cell) is True else cell_text(cell) for cell in column], pa.string()
+            )
+    if pa.types.is_string_view(column.type) or pa.types.is_null(column.type):
+        column = column.cast(pa.large_string())
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if pa.types.is_nested(column.type):
+        raise InputError(
+            "A column holds lists, not single values. Give each a row, as DataFrame.explode does."
+        )
+    return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+
+
+def cell_text(cell: object) -> str:
+    """A typed cell as text, in which 7.0 is 7."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else str(cell)
+
+
+def distinct(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
+    """A code for each cell (-1 for a null) and the distinct values, which is all that needs cleaning."""
+    chunks = column.dictionary_encode().chunks
+    if not chunks:
+        return np.empty(0, np.int32), pa.array([], column.type)
+    return np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in chunks]), chunks[-1].dictionary
+
+
+def _integers(keys: np.ndarray) -> Ids:
+    low, high = (int(keys.min()), int(keys.max())) if len(keys) else (0, 0)
+    if high - low > min(len(keys), np.iinfo(keys.dtype).max, 2**31 - 2):  # too far apart for a table
+        codes, labels = pd.factorize(keys, sort=True)
+        return Ids(codes.astype(np.int32), pd.Index(labels.astype(np.int64)))
+    used = tally(keys, high - low + 1, low).sum(axis=0) > 0
+    ranks = (used.cumsum() - 1).astype(np.uint16 if len(used) <= 1 << 16 else np.int32)
+    codes, gapless = np.empty(len(keys), ranks.dtype), used.all()
+
+    def work(_: int, share: slice) -> None:
+        for block in blocks(share):
+            codes[block] = keys[block] - low if gapless else ranks.take(keys[block] - low)
+
+    in_shares(work, len(keys))
+    return Ids(codes, pd.Index(np.flatnonzero(used) + low))
+
+
+def _whole_numbers(values: pa.Array) -> pa.Array:
+    numbers = values.to_numpy(zero_copy_only=False)
+    known = ~np.isnan(numbers)
+    bad = known & (
+        (numbers != np.floor(numbers)) | (np.abs(numbers) >= 2.0 ** (np.finfo(numbers.dtype).nmant + 1))
+    )
+    if bad.any():
+        raise InputError(
+            f"The id {quoted(numbers[bad][0])} is a fraction, or too long for a float to hold. "
+            "Store ids as integers or text, or check --user-column and --item-column."
+        )
+    return pa.array(np.where(known, numbers, 0).astype(np.int64), mask=~known)
+
+
+def _texts(texts: pa.Array) -> Ids:
+    texts = pc.if_else(pc.equal(texts, ""), None, texts)
+    if pc.all(pc.match_substring_regex(texts, "^(0|-?[1-9][0-9]*)$"), min_count=0).as_py():
+        with suppress(pa.ArrowInvalid):  # beyond 64 bits they stay text
+            texts = texts.cast(pa.int64())
+    labels = texts.drop_null().unique().sort()
+    codes = pc.index_in(texts, labels).fill_null(-1).to_numpy()
+    return Ids(codes, pd.Index(labels.to_numpy(zero_copy_only=False)))

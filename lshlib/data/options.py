@@ -1,0 +1,116 @@
+"""What the user asked of the reader, and what the reader has to say in return."""
+
+import codecs
+from dataclasses import dataclass, field
+from numbers import Integral
+
+from lshlib.errors import InputError, unknown
+
+BUILT_IN = ("movielens", "netflix-like")
+FORMATS = ("table", "baskets", "adjacency", "wide", "netflix")
+REPEATS = ("last", "first", "sum", "mean")
+DELIMITERS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_FORMAT_ALIASES = {"matrix": "wide", "triples": "table", "csv": "table"}
+
+
+@dataclass(kw_only=True)
+class Reading:
+    """One call of `load`: its options, checked, and the notes and warnings gathered on the way."""
+
+    format: str | None = None
+    user_column: str | int | None = None
+    item_column: str | int | None = None
+    rating_column: str | int | None = None
+    header: bool | None = None
+    skip_lines: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    missing: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    repeats: str | None = None
+    min_ratings: int | None = None
+    max_ratings: int | None = None
+    first: int | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.format is not None:
+            self.format = _FORMAT_ALIASES.get(str(self.format), self.format)
+            if self.format not in FORMATS:
+                raise unknown("format", self.format, FORMATS)
+        if self.repeats not in (None, *REPEATS):
+            raise unknown("rule for repeats", self.repeats, REPEATS)
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.header not in (None, True, False):
+            raise InputError(f"header must be true or false, not {self.header!r}.")
+        if self.missing is not None:
+            self.missing = str(self.missing).strip()
+        self._check_counts()
+        self._check_text_options()
+
+    def _check_counts(self) -> None:
+        for name, least in (("skip_lines", 0), ("min_ratings", 0), ("max_ratings", 1), ("first", 1)):
+            check_count(name, getattr(self, name), least)
+        if self.max_ratings is not None and (self.min_ratings or 0) > self.max_ratings:
+            raise InputError(f"--min-ratings {self.min_ratings} is above --max-ratings {self.max_ratings}.")
+
+    def _check_text_options(self) -> None:
+        if self.delimiter is not None:
+            self.delimiter = {**DELIMITERS, "\\t": "\t"}.get(self.delimiter, str(self.delimiter))
+            if not self.delimiter or set(self.delimiter) & set('"\r\n'):
+                raise InputError(f"{self.delimiter!r} cannot be a --delimiter. Try , ; | :: tab or space.")
+        if self.encoding is not None:
+            try:
+                "".encode(str(self.encoding))
+            except LookupError:
+                raise InputError(
+                    f"Unknown --encoding {self.encoding!r}. Try utf-8, utf-16, cp1252 or cp1251."
+                ) from None
+            self.encoding = codecs.lookup(str(self.encoding)).name
+
+    @property
+    def columns(self) -> tuple[str | int | None, ...]:
+        """The user, item and rating columns that were asked for."""
+        return self.user_column, self.item_column, self.rating_column
+
+    def refuse_columns(self, what: str) -> None:
+        """Stop if columns were chosen for something that has none, rather than ignore the choice."""
+        if (
+            self.user_column is not None
+            or self.item_column is not None
+            or self.rating_column not in (None, "none")
+        ):
+            raise InputError(f"{what} has no columns to choose. Leave out the --…-column options.")
+
+    def note(self, text: str) -> None:
+        """Add to the line that says what was understood."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str, advice: str) -> None:
+        """A note that deserves a warning too."""
+        if text not in self.notes:
+            self.notes.append(text)
+            self.warnings.append(f"{text}. {advice}")
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    """Stop unless the option is unset or a whole number of at least `least`."""
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
+    ):
+        raise InputError(f"--{name.replace('_', '-')} must be a whole number from {least} up, not {value!r}.")
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(cell: object) -> str:
+    """A user's text, short and on one line, for a message."""
+    text = str(cell)
+    return repr(text if len(text) <= 40 else text[:39] + "…")

@@ -1,0 +1,248 @@
+"""Text with a rating a line: where the table begins, whether it has a header, and its cells."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from lshlib.data.columns import Columns, by_name, by_position, is_name, roles_named
+from lshlib.data.entries import Entries, from_columns
+from lshlib.data.ids import SPACES
+from lshlib.data.options import Reading, counted, quoted
+from lshlib.data.text import SAMPLE, Record, Text, is_number, note_title, offset
+from lshlib.errors import InputError
+
+_OTHER_LAYOUTS = "If lines differ in length on purpose, pass --format baskets, adjacency or wide."
+
+
+def read_table(text: Text, reading: Reading) -> Entries:
+    """The entries of a table."""
+    sample = list(islice(text.records(), SAMPLE))
+    if not sample:
+        raise InputError("There are no ratings in it.")
+    top, named = _top(sample, reading)
+    note_title(top, reading)
+    if len(sample) == top + named:
+        raise InputError("There is a header but no ratings.")
+    rows = [cells for _, cells in sample[top + named :]]
+    names = _names(sample[top][1], rows) if named else None
+    width = len(names) if names else Counter(map(len, rows)).most_common(1)[0][0]
+    columns = by_name(names, reading) if names else _unnamed_columns(rows, width, reading)
+    body = _Body(text, sample[top + named][0], width, columns, names)
+    users, items, *ratings = body.cells(reading)
+    entries = from_columns(
+        users,
+        items,
+        ratings[0] if ratings else None,
+        reading,
+        body.where,
+        dot_is_decimal=text.delimiter != ";",
+    )
+    for labels in (entries.users.labels, entries.items.labels):
+        if labels.dtype != np.int64 and (broken := labels.str.contains("\n")).any():
+            raise InputError(
+                f"The id {quoted(labels[broken][0])} runs over several lines. Look for a stray quote."
+            )
+    return entries
+
+
+def _top(sample: list[Record], reading: Reading) -> tuple[int, bool]:
+    """How many records stand above the table, and whether its first one is a header."""
+    rows = [cells for _, cells in sample]
+    usual = Counter(_filled(cells) for cells in reversed(rows) if _filled(cells) > 1).most_common(1)
+    width = usual[0][0] if usual else 1
+    if reading.header is not False:
+        for top, cells in enumerate(rows[:30]):
+            roles = roles_named(cells, reading)
+            if len(roles) > 1 and (roles >= {"user", "item"} or not any(map(is_number, cells))):
+                if not any(
+                    len(roles_named(later, reading)) > 1 and later != cells
+                    for later in rows[top + 1 : top + 4]
+                ):
+                    return top, True
+            elif _filled(cells) >= max(width, 2) and sum(map(is_number, cells)) > (width == 2):
+                break  # data: what follows is no header
+    top = next((k for k, cells in enumerate(rows) if not _is_title(cells, width)), -1)
+    if top < 0:
+        raise InputError(
+            f"Found no user and item columns: the first line is {quoted(' '.join(rows[0]))}. "
+            "Pass the --delimiter, or --format baskets if each line is one set."
+        )
+    if reading.header is not None:
+        return top, reading.header
+    return top, any(map(is_name, reading.columns)) or _is_header(rows[top], rows[top + 1 :], reading)
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    if cells[0] in ("#", "%") or cells[0].startswith(("# ", "% ")):
+        return True
+    return _filled(cells) < max(width, 2) and not any(map(is_number, cells[:1]))
+
+
+def _is_header(first: list[str], rows: list[list[str]], reading: Reading) -> bool:
+    """Whether a first row without two known names is a header."""
+    if first == ["", *map(str, range(len(first) - 1))]:  # pandas, for columns without names
+        reading.note("skipped pandas' column numbers")
+        return True
+    if any(map(is_number, first)) or not rows:
+        return False
+    below = [[cells[k] for cells in rows if k < len(cells) and cells[k]] for k in range(len(first))]
+    if any(name and cells and all(map(is_number, cells)) for name, cells in zip(first, below, strict=True)):
+        return True
+    if roles_named(first, reading) and not any(
+        name in cells for name, cells in zip(first, below, strict=True)
+    ):
+        raise InputError(f"Is {quoted(', '.join(first))} a header or data? Pass --header or --no-header.")
+    return False
+
+
+def _names(header: list[str], rows: list[list[str]]) -> list[str]:
+    if header[0] in ("#", "%") and len(header) == len(rows[0]) + 1:  # as numpy.savetxt writes it
+        return header[1:]
+    if all(len(cells) == len(header) + 1 and cells[-1] for cells in rows) and _counts_rows(rows):
+        return ["", *header]  # R leaves the column of row numbers out of the header
+    return header
+
+
+def _counts_rows(rows: list[list[str]]) -> bool:
+    firsts = [cells[0] for cells in rows]
+    return len(rows) > 2 and any(firsts == [str(start + k) for k in range(len(rows))] for start in (0, 1))
+
+
+def _unnamed_columns(rows: list[list[str]], width: int, reading: Reading) -> Columns:
+    empty = [k for k in range(width) if not any(cells[k] for cells in rows if k < len(cells))]
+    if width - len(empty) > 3 and reading.user_column is None and _counts_rows(rows):
+        raise InputError(
+            "There is no header, and the first column counts the rows. If it is an index, pass "
+            "--user-column 2 --item-column 3; if it is the user, --user-column 1."
+        )
+    # Only leading and all-empty trailing columns are padding: an empty third one is a rating left out.
+    filled = [k for k in range(width) if k not in empty]
+    spaced = len(filled) > 2 and filled[1] - filled[0] > 1
+    padding = [k for k in empty if spaced or k < filled[0] or (k > filled[-1] and len(rows) < SAMPLE // 2)]
+    columns = by_position(width, reading, empty=padding)
+    if columns.rating is not None and reading.rating_column is None:
+        cells = [cells[columns.rating] for cells in rows if columns.rating < len(cells)]
+        if all(cell.isdecimal() and len(cell) in (9, 10, 13) for cell in cells):
+            raise InputError(
+                f"There is no header, and column {columns.rating + 1} looks like timestamps. "
+                "Pass the position of the ratings as --rating-column, or 'none'."
+            )
+    if reading.header is None and width > 2 and rows[0] == [str(k) for k in range(width)]:
+        reading.warn(
+            f"read the first line, {quoted(','.join(rows[0]))}, as a rating",
+            "If pandas wrote it as a header, pass --skip-lines 1; if not, --no-header.",
+        )
+    return columns
+
+
+class _Body:
+    """The rows of a table from line `start` on."""
+
+    def __init__(self, text: Text, start: int, width: int, columns: Columns, names: list[str] | None) -> None:
+        self.text, self.start, self.width, self.columns, self.names = text, start, width, columns, names
+        self.wanted = [k for k in columns if k is not None]
+
+    def cells(self, reading: Reading) -> list[pa.ChunkedArray]:
+        """The wanted columns as text. Arrow reads regular rows; the rest needs a look at each."""
+        try:
+            cells = self._regular()
+        except pa.ArrowInvalid:
+            cells = self._irregular(reading)
+        if self.names:  # files that were joined with their headers
+            again = pc.equal(cells[0], self.names[self.wanted[0]])
+            if pc.any(again).as_py():
+                again = pc.and_(again, pc.equal(cells[1], self.names[self.wanted[1]])).fill_null(False)
+                cells = [pc.if_else(again, None, column) for column in cells]
+        self._cells = cells
+        return cells
+
+    def where(self, entry: int) -> str:
+        """The line of an entry. Found again from its cells, because Arrow does not count blank lines."""
+        cells = [(column[entry].as_py() or "").strip(SPACES) for column in self._cells]
+        lines = (
+            n for n, row in self._records() if [row[k] if k < len(row) else "" for k in self.wanted] == cells
+        )
+        return self.text.place(next(lines, self.start + entry))
+
+    def _records(self) -> Iterator[Record]:
+        return (record for record in self.text.records() if record[0] >= self.start)
+
+    def _regular(self) -> list[pa.ChunkedArray]:
+        data, names = self.text.data, [str(k) for k in self.wanted]
+        start = offset(data, self.start - 1)
+        quoting = self.text.quoting and data.find(b'"', start) >= 0
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(start)),
+            pyarrow.csv.ReadOptions(column_names=[str(k) for k in range(self.width)]),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.text.delimiter, quote_char=quoting and '"', newlines_in_values=quoting
+            ),
+            pyarrow.csv.ConvertOptions(
+                include_columns=names,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+        return table.columns
+
+    def _irregular(self, reading: Reading) -> list[pa.ChunkedArray]:
+        rows = self._padded(reading)
+        chunks: list[list[pa.Array]] = [[] for _ in self.wanted]
+        while batch := list(islice(rows, 10_000)):
+            for column, k in zip(chunks, self.wanted, strict=True):
+                column.append(pa.array([cells[k] or None for cells in batch], pa.string()))
+        return [pa.chunked_array(column, pa.string()) for column in chunks]
+
+    def _padded(self, reading: Reading) -> Iterator[list[str]]:
+        """Rows of full width. One may stop early where no cell can have slid into another's place."""
+        user, item, rating = self.columns
+        ended = self.text.data.endswith(b"\n")
+        last = self.text.data.count(b"\n") + 1
+        short, rows, comments = [], 0, 0
+        for line, cells in self._records():
+            if len(cells) == 1 and cells[0].startswith("#"):
+                comments += 1
+                continue
+            rows += 1
+            if len(cells) < self.width and any((self.names or "?" * self.width)[len(cells) :]):
+                unrated = rating is not None and len(cells) == rating
+                spaced = self.text.delimiter not in ",;\t|"
+                if len(cells) <= max(user, item) or not (unrated or (self.names and not spaced)):
+                    raise self._uneven(line, cells)
+                if line == last and not ended:
+                    raise self._uneven(line, cells)
+                short.append((line, cells))
+            elif any(cells[self.width :]):
+                raise self._uneven(line, cells)
+            yield cells + [""] * (self.width - len(cells))
+        if not self.names and len(short) > max(1, rows // 4):
+            raise self._uneven(*short[0])
+        if comments:
+            reading.note(f"skipped {counted(comments, 'comment')}")
+        if short:
+            reading.warn(
+                f"{counted(len(short), 'row')} with too few fields, first in {self.text.place(short[0][0])}",
+                f"The last fields were taken as empty. {_OTHER_LAYOUTS}",
+            )
+
+    def _uneven(self, line: int, cells: list[str]) -> InputError:
+        cause = (
+            "Put quotes around ids and decimal commas that hold the delimiter."
+            if len(cells) > self.width
+            else "Complete or remove it; the file may be truncated."
+        )
+        return InputError(
+            f"The table has {self.width} columns, but {self.text.place(line)} has {len(cells)}: "
+            f"{quoted(', '.join(cells))}. {cause} {_OTHER_LAYOUTS}"
+        )
