@@ -54,7 +54,7 @@ def panels(titles: Iterable[str], *, x: str, y: str, height: float = 3.4) -> Ite
     down = -(-len(titles) // across)
     size = (6.5, 8, 9)[across - 1], height * down
     figure, grid = plt.subplots(down, across, figsize=size, squeeze=False)
-    legend = {}
+    legend: dict[str, Any] = {}
     for axes in grid.flat[len(titles) :]:
         axes.remove()
     for position, (title, axes) in enumerate(zip(titles, grid.flat, strict=False)):
@@ -62,7 +62,7 @@ def panels(titles: Iterable[str], *, x: str, y: str, height: float = 3.4) -> Ite
         axes.set(title=label(title), xlabel=x, ylabel="" if position % across else y)
         legend |= {text: handle for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
     if legend:
-        figure.legend(legend.values(), legend, loc="outside lower center", ncols=min(len(legend), 5))
+        figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=min(len(legend), 5))
     plt.show()
 
 

@@ -70,7 +70,7 @@ def _execute(path: Path, work: Path, parameters: dict[str, Any]) -> str | None:
                 self.transport, self.ip = "ipc", str(path.with_name("socket"))  # no ports to clash on
             _running[path] = self
 
-        async def start_kernel(self, **options: Any) -> None:
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             # The notebook keeps all that the kernel prints, so its own streams would only repeat it.
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             await super().start_kernel(**options | quiet, env=_environment(path.parent))

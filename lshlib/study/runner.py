@@ -55,7 +55,8 @@ def sweep(
     name, main = next(iter(study.data.items()))
     if data is not None:
         built_in = data in ("movielens", "netflix-like")
-        main = Data(source=str(data if built_in else Path(data).expanduser().absolute()), items=main.items)
+        source = data if built_in else Path(data).expanduser().absolute()
+        main = Data.of({"source": str(source), "items": main.items})
     study.data[name] = Data.of(main.model_dump() | dict(data_options or {}))
     jobs = study.jobs if jobs is None else jobs
     if not 1 <= jobs <= 64:
