@@ -101,7 +101,7 @@ def from_grid(
         if uses.max(initial=0) > 1 and reading.repeats is None:
             raise InputError(
                 f"The matrix has the {role} {quoted(ids.labels[uses.argmax()])} twice. Rename one, or merge "
-                "them with --repeats. If each row is a single rating, leave out --format."
+                "them with --repeats. If it has no labels, pass --no-header."
             )
     kept = ~np.isnan(values)
     full = kept.sum() >= (users.codes >= 0).sum() * (items.codes >= 0).sum()

@@ -37,6 +37,8 @@ def decoded(data: bytes, reading: Reading) -> bytes:
         raise InputError(
             "This is not text, or it is damaged: it has zero bytes. If it is text, pass --encoding."
         )
+    if b"\xef" in data:  # files that were joined have marks further down too
+        data = data.replace(b"\n" + codecs.BOM_UTF8, b"\n")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in data[:4096] else data
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

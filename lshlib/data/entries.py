@@ -45,6 +45,7 @@ def from_columns(
 
 def concatenated(parts: list[Entries]) -> Entries:
     """The parts of one table as a whole."""
+    parts = [part for part in parts if len(part.users.codes)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
     values = [part.values for part in parts if part.values is not None]

@@ -104,7 +104,8 @@ def from_memory(source: Any, reading: Reading) -> Entries:
             return from_array(source, reading)
         source = pd.DataFrame(source)
     if isinstance(source, pd.Series) and source.index.nlevels == 2:
-        source = source.rename("rating").rename_axis([None, None]).reset_index().set_axis(range(3), axis=1)
+        table = source.rename("rating").reset_index()
+        source = table if all(source.index.names) else table.set_axis(range(3), axis=1)
     if not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "__arrow_c_stream__"):
         source = pa.table(source).to_pandas(types_mapper=pd.ArrowDtype)
     if not isinstance(source, pd.DataFrame):

@@ -43,6 +43,8 @@ def read_sets(text: Text, reading: Reading) -> Entries:
             items += members
         chunks.append(pa.array(items, pa.string()))
     reading.note("an id and its items a line" if adjacency else "a basket a line, named by its line number")
+    if len(sizes) > 2 and max(sizes) == 1 and len(set(owners)) == len(owners):
+        reading.warn("no line has more than one item", "Check the --delimiter.")
     users = encode(pa.array(owners)).spread(np.repeat(np.arange(len(owners)), sizes))
     return Entries(users, encode(pa.chunked_array(chunks, pa.string())), None)
 
@@ -59,22 +61,25 @@ def read_wide(text: Text, reading: Reading) -> Entries:
     """A utility matrix: the items across the top, and on each line a user and their ratings."""
     records: Iterator[Record] = text.records()
     head = list(islice(records, 30))
-    top = next((k for k, (_, cells) in enumerate(head) if any(cells[1:])), None)
+    labelled = reading.header is not False
+    top = next((k for k, (_, cells) in enumerate(head) if any(cells[1:]) or not labelled), None)
     if top is None:
         raise InputError("A utility matrix needs a column for each item. Check --delimiter.")
     note_title(top, reading)
-    labelled, names = reading.header is not False, head[top][1]
-    if not labelled:
-        names = ["", *map(str, range(len(names)))]
-        head = head[top:]
-    else:
+    names = head[top][1]
+    if labelled:
         head = head[top + 1 :]
-        if names[0] and head and all(len(cells) == len(names) + 1 for _, cells in head):
+        longer = [cells[-1] for _, cells in head if len(cells) == len(names) + 1]
+        if names[0] and len(longer) == len(head) and any(longer):
             names = ["", *names]  # no cell in the corner, as R writes it
+        if names[0]:
+            reading.note(f"user = {quoted(names[0])}")
+    else:
+        names = ["", *(str(k + 1) for k in range(len(names)))]
     spaced = text.delimiter not in ",;\t|"
     users, lines, rows, columns, chunks = [], [], [], [], []
-    for row, (line, cells) in enumerate(chain(head, records)):
-        cells = cells if labelled else [str(row), *cells]
+    for line, cells in chain(head, records):
+        cells = cells if labelled else [str(line), *cells]
         if any(cells[len(names) :]) or (spaced and len(cells) != len(names)):
             raise InputError(
                 f"The matrix has {len(names) - 1} items, but {text.place(line)} has {len(cells) - 1} cells. "

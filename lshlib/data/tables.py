@@ -22,16 +22,17 @@ _OTHER_LAYOUTS = "If lines differ in length on purpose, pass --format baskets, a
 def read_table(text: Text, reading: Reading) -> Entries:
     """The entries of a table."""
     sample = list(islice(text.records(), SAMPLE))
-    if not sample:
-        raise InputError("There are no ratings in it.")
-    top, named = _top(sample, reading)
+    top, named = _top(sample, reading) if sample else (0, False)
+    if len(sample) == top + named:  # fine for one part among others
+        return from_columns([], [], None, reading)
     note_title(top, reading)
-    if len(sample) == top + named:
-        raise InputError("There is a header but no ratings.")
     rows = [cells for _, cells in sample[top + named :]]
     names = _names(sample[top][1], rows) if named else None
     width = len(names) if names else Counter(map(len, rows)).most_common(1)[0][0]
-    columns = by_name(names, reading) if names else _unnamed_columns(rows, width, reading)
+    if names and names == _pandas_header(width):
+        columns = by_position(width, reading, empty=[0])
+    else:
+        columns = by_name(names, reading) if names else _unnamed_columns(rows, width, reading)
     body = _Body(text, sample[top + named][0], width, columns, names)
     users, items, *ratings = body.cells(reading)
     entries = from_columns(
@@ -53,21 +54,11 @@ def read_table(text: Text, reading: Reading) -> Entries:
 def _top(sample: list[Record], reading: Reading) -> tuple[int, bool]:
     """How many records stand above the table, and whether its first one is a header."""
     rows = [cells for _, cells in sample]
-    usual = Counter(_filled(cells) for cells in reversed(rows) if _filled(cells) > 1).most_common(1)
-    width = usual[0][0] if usual else 1
-    if reading.header is not False:
-        for top, cells in enumerate(rows[:30]):
-            roles = roles_named(cells, reading)
-            if len(roles) > 1 and (roles >= {"user", "item"} or not any(map(is_number, cells))):
-                if not any(
-                    len(roles_named(later, reading)) > 1 and later != cells
-                    for later in rows[top + 1 : top + 4]
-                ):
-                    return top, True
-            elif _filled(cells) >= max(width, 2) and sum(map(is_number, cells)) > (width == 2):
-                break  # data: what follows is no header
-    top = next((k for k, cells in enumerate(rows) if not _is_title(cells, width)), -1)
-    if top < 0:
+    width = Counter(len(cells) for cells in reversed(rows)).most_common(1)[0][0]
+    if reading.header is not False and (top := _named_row(rows, width, reading)) is not None:
+        return top, True
+    top = next((k for k, cells in enumerate(rows) if not _is_title(cells, width)), None)
+    if top is None or max(map(len, rows)) < 2:
         raise InputError(
             f"Found no user and item columns: the first line is {quoted(' '.join(rows[0]))}. "
             "Pass the --delimiter, or --format baskets if each line is one set."
@@ -77,20 +68,31 @@ def _top(sample: list[Record], reading: Reading) -> tuple[int, bool]:
     return top, any(map(is_name, reading.columns)) or _is_header(rows[top], rows[top + 1 :], reading)
 
 
-def _filled(cells: list[str]) -> int:
-    return sum(map(bool, cells))
+def _named_row(rows: list[list[str]], width: int, reading: Reading) -> int | None:
+    """The row before the data that has two known column names. Of two such rows, the first is a title."""
+    found = None
+    for k, cells in enumerate(rows[:30]):
+        roles, numbers = roles_named(cells, reading), sum(map(is_number, cells))
+        if roles >= {"user", "item"} or (len(roles) > 1 and not numbers):
+            if found is None or (k == found + 1 and cells != rows[found] and len(cells) >= width):
+                found = k
+        elif found is not None or (numbers > 1 and len(cells) == width and not _is_comment(cells)):
+            break
+    return found
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0] in ("#", "%") or cells[0].startswith(("# ", "% "))
 
 
 def _is_title(cells: list[str], width: int) -> bool:
-    if cells[0] in ("#", "%") or cells[0].startswith(("# ", "% ")):
-        return True
-    return _filled(cells) < max(width, 2) and not any(map(is_number, cells[:1]))
+    short = sum(map(bool, cells)) == 1 or len(cells) < width
+    return _is_comment(cells) or (short and not any(map(is_number, cells)))
 
 
 def _is_header(first: list[str], rows: list[list[str]], reading: Reading) -> bool:
     """Whether a first row without two known names is a header."""
-    if first == ["", *map(str, range(len(first) - 1))]:  # pandas, for columns without names
-        reading.note("skipped pandas' column numbers")
+    if first == _pandas_header(len(first)):
         return True
     if any(map(is_number, first)) or not rows:
         return False
@@ -102,6 +104,11 @@ def _is_header(first: list[str], rows: list[list[str]], reading: Reading) -> boo
     ):
         raise InputError(f"Is {quoted(', '.join(first))} a header or data? Pass --header or --no-header.")
     return False
+
+
+def _pandas_header(width: int) -> list[str]:
+    """What pandas writes above an index and columns that have no names."""
+    return ["", *map(str, range(width - 1))]
 
 
 def _names(header: list[str], rows: list[list[str]]) -> list[str]:

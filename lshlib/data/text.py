@@ -79,6 +79,8 @@ def delimited(data: bytes, reading: Reading) -> Text:
     delimiter = reading.delimiter
     if declared := re.match(rb'(?i)"?sep=([\t -~])"?\n', data):  # Excel's hint
         delimiter, data = delimiter or declared[1].decode(), without_top(data, 1)
+    if delimiter is None and reading.format == "adjacency" and _tab_then_commas(data[: offset(data, SAMPLE)]):
+        delimiter, data = ",", data.replace(b"\t", b",")
     if delimiter is None:
         head = data[: max(offset(data, SAMPLE + (reading.skip_lines or 0)), 4096)]
         delimiter = _detect(head if len(head) == len(data) else head[: head.rfind(b"\n") + 1], reading)
@@ -94,6 +96,11 @@ def note_title(lines: int, reading: Reading) -> None:
     """Say that something above the table was passed over."""
     if lines:
         reading.note(f"skipped {counted(lines, 'line')} above the table")
+
+
+def _tab_then_commas(head: bytes) -> bool:
+    """Whether lines look like 'id<tab>a,b,c'."""
+    return bool(re.search(rb'\t[^"\n]*,', head)) and not re.search(rb"\t.*\t", head)
 
 
 def _one_byte(data: bytes, delimiter: str) -> Text:
@@ -115,15 +122,14 @@ def _one_byte(data: bytes, delimiter: str) -> Text:
 
 
 def _detect(head: bytes, reading: Reading) -> str:
+    unquoted = re.sub(rb'(?<!\S)"(?:[^"\n]|"")*"(?!\S)', b"", head)
     samples = {
-        delimiter: [cells for _, cells in islice(_one_byte(head, delimiter).records(), SAMPLE)]
-        for delimiter in (*_CANDIDATES, " ")
-        if delimiter == " " or delimiter.encode() in head
+        mark: [cells for _, cells in islice(_one_byte(head, mark).records(), SAMPLE)]
+        for mark in (*_CANDIDATES, " ")
+        if mark == " " or mark.encode() in unquoted
     }
-    if reading.format in ("baskets", "adjacency"):  # lines of any length: take what splits most of them
-        split = {mark: sum(len(cells) > 1 for cells in rows) for mark, rows in samples.items() if mark != " "}
-        best = max(split, key=split.__getitem__, default=" ")
-        return best if split.get(best) and not _only_integers(samples[" "]) else " "
+    if reading.format in ("baskets", "adjacency"):
+        return _detect_in_sets(samples)
     shapes = {mark: _usual_rows(rows) for mark, rows in samples.items()}
     for mark, rows in samples.items():  # a header that splits into known names settles it
         named = [cells for cells in rows[:30] if len(roles_named(cells, reading)) > 1]
@@ -156,8 +162,19 @@ def _numbers_per_row(rows: list[list[str]]) -> float:
     return sum(is_number(cell) for cells in rows for cell in cells) / len(rows)
 
 
-def _only_integers(rows: list[list[str]]) -> bool:
-    return all(cell.removesuffix(":").isdecimal() for cells in rows for cell in cells)
+def _detect_in_sets(samples: dict[str, list[list[str]]]) -> str:
+    """Lines have any length, so take the mark that splits most of them."""
+    split = {mark: sum(len(cells) > 1 for cells in rows) for mark, rows in samples.items() if mark != " "}
+    best = max(split, key=split.__getitem__, default=" ")
+    if not split.get(best):
+        return " "
+    if best == "\t" and all(cell.isdecimal() for cells in samples[" "] for cell in cells[1:]):
+        return " "  # numbers between tabs and spaces
+    if sum(len(cells) == 1 and " " in cells[0] for cells in samples[best]) > split[best]:
+        raise InputError(
+            f"Spaces or {quoted(best)} could separate the items. Pass --delimiter space or {best!r}."
+        )
+    return best
 
 
 def _regular_quotes(text: Text, reading: Reading, *, optional: bool) -> Text:
