@@ -69,5 +69,5 @@ experiments:
 reports:
   - 04-signature-error
   - notebook: 05-sweep-report
-    parameters: {experiments: [tables], time_budget: 2}
+    parameters: {experiments: [tables], time_budget: 5}
   - 06-rows-bands-filters

@@ -9,24 +9,17 @@ jobs: 2
 signature_lengths: [16, 64, 256, 1024]
 
 experiments:
-  # The 24 settings of Hermes and Violaris (2020), Tables 1 to 3.
+  # Most of the settings of Hermes and Violaris (2020), Tables 1 to 3.
   - name: tables
     measure: jaccard
     settings:
       - {signature_threshold: [0.47, 0.48, 0.49, 0.50], length: 150, rows: 5, bands: 30}
       - {signature_threshold: 0.44, length: 150, rows: 6, bands: 25}
   - name: tables
-    data: main
-    measure: cosine
-    settings:
-      - {signature_threshold: 0.66, length: 112, rows: 14, bands: 8}
-  - name: tables
-    data: main
     measure: [cosine, discrete-cosine]
     settings:
       - {signature_threshold: [0.67, 0.68, 0.69, 0.70], length: 140, rows: 14, bands: 10}
       - {signature_threshold: [0.66, 0.67, 0.68], length: 210, rows: 14, bands: 15}
-      - {signature_threshold: 0.67, rows: 13, bands: [10, 11]}
 
   # A smaller version of the experiments of Van Geffen and Kraaijenbrink (2020).
   - name: rows
@@ -53,7 +46,7 @@ experiments:
 reports:
   - 04-signature-error
   - notebook: 05-sweep-report
-    parameters: {experiments: [tables], time_budget: 0.5}
+    parameters: {experiments: [tables], time_budget: 2}
   - notebook: 05-sweep-report
     data: movielens
     parameters: {time_budget: 0.5}

@@ -104,6 +104,7 @@ def table(frame: pd.DataFrame, formats: Mapping[Any, str] | None = None, *, inde
     with pd.option_context("display.max_colwidth", None):
         page = shown.to_html(index=index, border=0, escape=True)
         text = shown.to_string(index=index)
+    page = re.sub(r"<td>([^<]{,28})</td>", r'<td style="white-space:nowrap">\1</td>', page)
     page = re.sub(r"[$\\]", r"<span>\g<0></span>", page)
     display({"text/html": re.sub(r"\n\s*", "", page), "text/plain": text}, raw=True)
 

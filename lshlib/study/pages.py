@@ -29,17 +29,20 @@ _PAGE = """<!DOCTYPE html>
 """
 _STYLE = """
 body { margin: 0; background: #fff; color: #1d1d1d; font: 16px/1.55 system-ui, sans-serif }
-main { max-width: 58rem; margin: 0 auto; padding: 1.5rem 1rem 4rem }
+main { max-width: 62rem; margin: 0 auto; padding: 1.5rem 1rem 4rem }
 h1, h2, h3 { line-height: 1.25; margin: 1.7em 0 .5em } h1 { margin-top: .6em }
 h2 { border-bottom: 1px solid #ddd; padding-bottom: .2em }
 a { color: #0072b2 } p, li { overflow-wrap: break-word }
 img { max-width: 100% } figure { margin: 1.2em 0; text-align: center }
 .wide, pre { overflow-x: auto } .maths { display: block; margin: 1em auto }
 pre, code { font-size: .92em; background: #f4f4f4 } pre { padding: .7em } pre code { font-size: 1em }
+p code { display: inline-block }
 table { border-collapse: collapse; margin: .8em 0; font-size: .88rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25em .6em; border-bottom: 1px solid #e4e4e4; text-align: left }
 thead th { border-bottom: 2px solid #999; vertical-align: bottom }
-.dataframe th, .dataframe td { text-align: right }
+.dataframe { font-size: .8rem } .dataframe th, .dataframe td { text-align: right; padding: .25em .45em }
+.dataframe thead tr:not(:last-child) th { text-align: center; border: solid #fff; border-width: 0 6px;
+  box-shadow: inset 0 -1px #999 }
 .failure { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .7em; white-space: pre-wrap }
 blockquote { margin: 1em 0; padding-left: 1em; border-left: 3px solid #ccc }
 """

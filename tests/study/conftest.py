@@ -1,0 +1,79 @@
+import shutil
+from concurrent.futures import Executor, Future
+from types import SimpleNamespace
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from lshlib import study
+from lshlib.study.execution import run_notebook
+
+PARAMS = {
+    "title": "<i>$y^$ | title",
+    "data": "<b>$x^$.csv",
+    "seeds": [1, 2],
+    "signature_lengths": [8, 32],
+    "experiments": [
+        {"measure": "js", "settings": {"signature_threshold": [None, 0.5], "length": 24, "rows": [3, 6]}}
+    ],
+    "reports": [],
+}
+
+
+class Replay(Executor):
+    """Runs notebooks at once, and each only once in the whole test session."""
+
+    def __init__(self):
+        self.known = {}
+
+    def submit(self, function, notebook, parameters):
+        assert function is run_notebook
+        key = notebook, repr(parameters)
+        if key not in self.known:
+            self.known[key] = function(notebook, parameters)
+        future = Future()
+        future.set_result(self.known[key])
+        return future
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """A finished study of 60 users with text ids, in a folder with an awkward name."""
+    folder = tmp_path_factory.mktemp("study") / "a {b} é"
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    rated = (rng.random((6, 40)) < 0.4)[np.arange(60) % 6] ^ (rng.random((60, 40)) < 0.12)
+    users, items = np.nonzero(rated)
+    table = {"user": [f"{user:03}" for user in users], "item": items, "rating": 1 + items % 5}
+    data = folder / PARAMS["data"]
+    pd.DataFrame(table).to_csv(data, index=False)
+
+    def params(name, **changes):
+        path = folder / f"{name}.yml"
+        path.write_text(yaml.safe_dump(PARAMS | changes))
+        return path
+
+    replay, out = Replay(), folder / "out {c}"
+    assert study.sweep(params("study"), out=out, executor=replay).failures == {}
+    return SimpleNamespace(folder=folder, out=out, data=data, rated=rated, params=params, replay=replay)
+
+
+@pytest.fixture
+def finished(small, tmp_path):
+    """A copy of the small study's results, to do things to."""
+    return shutil.copytree(small.out, tmp_path / "out")
+
+
+@pytest.fixture
+def notebook():
+    """Makes the bytes of a notebook from its parameters cell and its other code cells."""
+
+    def make(parameters, *cells):
+        first = nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]})
+        rest = [nbformat.v4.new_code_cell(cell) for cell in cells]
+        return nbformat.writes(nbformat.v4.new_notebook(cells=[first, *rest])).encode()
+
+    return make

@@ -1,0 +1,132 @@
+import json
+import multiprocessing
+import shutil
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lshlib
+from lshlib import study
+from lshlib.study.execution import run_notebook
+from lshlib.study.templates import BUILT_IN
+
+
+def brute_force(rated):
+    shared = rated.astype(int) @ rated.T
+    union = rated.sum(1) + rated.sum(1)[:, None] - shared
+    return {(f"{a:03}", f"{b:03}") for a, b in zip(*np.nonzero(np.triu(2 * shared > union, 1)), strict=True)}
+
+
+def test_stored_counts_are_those_of_single_searches(small):
+    stored, ratings = study.read_results(small.out), lshlib.load(small.data)
+    truth = brute_force(small.rated)
+    assert set(zip(stored.pairs.a, stored.pairs.b, strict=True)) == truth
+    assert len(stored.runs) == 2 * 2 * 2
+    for run in stored.runs.itertuples():
+        cut = None if np.isnan(run.signature_threshold) else run.signature_threshold
+        banding = lshlib.Banding(rows=run.rows, bands=run.bands, signature_threshold=cut)
+        alone = lshlib.similar_pairs(ratings, banding=banding, seed=run.seed)
+        assert (run.found, run.signature_pairs) == (len(alone), alone.attrs["funnel"]["signature_pairs"])
+        assert run.recall == len(alone) / len(truth)
+    assert list(pd.read_csv(small.out / "results.csv").found) == list(stored.runs.found)
+
+
+def test_every_seed_samples_the_same_pairs(small):
+    samples = study.read_results(small.out).samples
+    assert samples.groupby("pair").actual.nunique().max() == 1
+    assert samples.groupby(["pair", "length"]).signature.nunique().max() == 2
+
+
+def test_a_run_records_what_it_depends_on(small):
+    record = json.loads(next(small.out.glob("runs/*-seed2-*/run.json")).read_text())
+    assert (record["format"], record["parameters"]["seed"]) == (1, 2)
+    assert record["data"]["fingerprint"] == lshlib.load(small.data).fingerprint
+    assert record["versions"]["numpy"] == np.__version__
+
+
+def test_stored_exact_pairs_serve_only_the_same_search(small, monkeypatch):
+    ratings = lshlib.load(small.data)
+    monkeypatch.setattr(lshlib, "similar_pairs", lambda *_, **__: "computed", raising=False)
+    assert len(study.exact_pairs(ratings, "js", results=small.out)) == len(brute_force(small.rated))
+    assert study.exact_pairs(ratings, "js", threshold=0.6, results=small.out) == "computed"
+    assert study.exact_pairs(ratings.T, "js", results=small.out) == "computed"
+
+
+class Refuse:
+    def submit(self, *_):
+        raise KeyboardInterrupt
+
+
+def still_to_do(params, out, **options):
+    news = []
+    with pytest.raises(KeyboardInterrupt):
+        study.sweep(params, out=out, executor=Refuse(), log=news.append, **options)
+    return news[-1]
+
+
+def test_finished_runs_are_skipped_wherever_the_data_moves(small, finished, tmp_path):
+    moved = shutil.copy(small.data, tmp_path / "moved.csv")
+    summary = study.sweep(small.params("study"), out=finished, data=moved, executor=Refuse())
+    assert (summary.ran, summary.skipped) == (0, 3)
+
+
+def test_changed_parameters_rerun_only_what_they_touch(small, finished):
+    assert "1 to do, 3 already" in still_to_do(small.params("more", seeds=[1, 2, 3]), finished)
+    other = [{"measure": "js", "settings": {"rows": 2, "bands": 2}}]
+    assert "2 to do, 1 already" in still_to_do(small.params("other", experiments=other), finished)
+
+
+def test_changed_data_is_never_served_from_old_results(small, finished, tmp_path):
+    (tmp_path / "changed.csv").write_text(small.data.read_text() + "059,999,1\n")
+    assert "3 to do, 0 already" in still_to_do(small.params("study"), finished, data=tmp_path / "changed.csv")
+    assert not (finished / "results.csv").exists()
+    with pytest.raises(lshlib.InputError, match="no finished experiment"):
+        study.read_results(finished)
+
+
+def test_results_of_a_newer_format_are_left_alone(small, finished):
+    (finished / "study.json").write_text('{"format": 2}')
+    with pytest.raises(lshlib.InputError, match="newer lshlib"):
+        study.sweep(small.params("study"), out=finished)
+
+
+def test_a_notebook_runs_in_another_process_on_this_interpreter(notebook, tmp_path, monkeypatch):
+    decoy = tmp_path / "kernels" / "python3"
+    decoy.mkdir(parents=True)
+    (decoy / "kernel.json").write_text('{"argv": ["false"], "display_name": "x", "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    code = (
+        "import sys, pathlib; pathlib.Path('made').write_text(sys.prefix + path); print(path, sys.__stdout__)"
+    )
+    path = str(tmp_path / "é {x}.csv")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        outcome = pool.submit(
+            run_notebook, notebook("path: str | None = None", code), {"path": path}
+        ).result()
+    assert (outcome.error, outcome.files) == (None, {"made": (sys.prefix + path).encode()})
+    assert "é {x}.csv" in outcome.notebook.decode()
+    assert str(tmp_path) not in outcome.notebook.decode()
+
+
+def report(name, folder):
+    outcome = run_notebook((BUILT_IN / "notebooks" / f"{name}.ipynb").read_bytes(), {"results": str(folder)})
+    assert outcome.error is None
+    return json.dumps([cell.get("outputs") for cell in json.loads(outcome.notebook)["cells"]])
+
+
+def test_other_data_gets_no_published_figures(small):
+    shown = report("05-sweep-report", small.out)
+    assert "published" not in shown
+    assert "synthetic" not in shown
+    assert "<b>" not in shown
+
+
+def test_on_the_real_file_the_exact_counts_are_checked(finished):
+    manifest = finished / "study.json"
+    manifest.write_text(manifest.read_text().replace('"origin": "other"', '"origin": "netflix"'))
+    shown = report("05-sweep-report", finished)
+    assert "1,205" in shown
+    assert "Ours differ from them for jaccard > 0.5" in shown
