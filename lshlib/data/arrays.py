@@ -19,6 +19,7 @@ from lshlib.data.sources import File, in_memory, intact
 from lshlib.data.values import numbers
 from lshlib.errors import InputError
 
+_MARGINS = ("total", "grand total", "sum", "average", "mean")
 _PICKLED = "It holds pickled Python objects, which could run code when read. Save it as an array of numbers."
 
 
@@ -31,14 +32,15 @@ def from_array(array: np.ndarray, reading: Reading) -> Entries:
         raise InputError(
             f"Expected rows of user, item and rating, or a matrix; got {array.dtype} of shape {array.shape}."
         )
-    if _is_table(array, reading):
+    if is_table(array, reading):
         return _table(array.shape[1], lambda wanted: [array[:, k] for k in wanted], reading)
     height, width = array.shape
     values = numbers(array.ravel(), reading, lambda entry: f"cell {divmod(entry, width)}")
     return from_dense(_positions(height), _positions(width), values.reshape(array.shape), reading)
 
 
-def _is_table(array: np.ndarray, reading: Reading) -> bool:
+def is_table(array: np.ndarray, reading: Reading) -> bool:
+    """Whether an array lists ratings: two columns of ids, then perhaps ratings, then perhaps timestamps."""
     if reading.format not in (None, "table", "wide"):
         raise InputError(f"--format {reading.format} is for text. An array is a table or wide.")
     if reading.format is not None:
@@ -46,18 +48,18 @@ def _is_table(array: np.ndarray, reading: Reading) -> bool:
     if array.dtype.kind in "USO" or any(asked not in (None, "none") for asked in reading.columns):
         return True
     height, width = array.shape
-    ids = array[:, :2]
-    if (
-        array.dtype.kind == "b"
-        or width not in (2, 3, 4)
-        or (array.dtype.kind == "f" and (ids != np.floor(ids)).any())
-    ):
+    if array.dtype.kind == "b" or not (width in (2, 3) or (width == 4 and (array[:, 3] > 1e8).all())):
         return False
-    if width == 4 and not (height and array[:, 3].min() > 1e8):  # a fourth column must be timestamps
-        return False
-    if height > 4 and array.min() >= 0 and array.max() <= 1:
+    doubtful = height > 4 and array.min() >= 0 and array.max() <= 1
+    if array.dtype.kind == "f":
+        ids = array[:, :2]
+        holes = np.isnan(ids)
+        if (ids > np.floor(ids)).any() or (holes.any() and height < 100):
+            return False
+        doubtful |= holes.any()
+    if doubtful:
         raise InputError(
-            f"An array of 0 and 1 with {width} columns could be a matrix or a list of ratings. "
+            f"These {width} columns could be a matrix or a list of ratings. "
             "Pass --format wide or --format table."
         )
     return True
@@ -105,13 +107,21 @@ def from_grid(
             )
     kept = ~np.isnan(values)
     full = kept.sum() >= (users.codes >= 0).sum() * (items.codes >= 0).sum()
+    margins = False
+    for ids, place in zip((users, items), places, strict=True):
+        last = np.flatnonzero(ids.codes >= 0)[-1:]
+        if len(last) and str(label := ids.labels[ids.codes[last[0]]]).casefold() in _MARGINS:
+            reading.warn(f"dropped the margin {quoted(label)}", "If it is a user or an item, rename it.")
+            kept &= place != last[0]
+            margins = True
     if warn and full and reading.missing is None and not values.all():
         kept &= values != 0
         reading.warn(
             "0 read as not rated",
             "No cell is empty. Pass --missing 0 to agree, or --missing '' if 0 is a rating.",
         )
-    return Entries(users.spread(places[0][kept]), items.spread(places[1][kept]), values[kept])
+    entries = Entries(users.spread(places[0][kept]), items.spread(places[1][kept]), values[kept])
+    return entries.select(slice(None)) if margins else entries
 
 
 def from_sparse(matrix: Any, reading: Reading) -> Entries:

@@ -109,6 +109,7 @@ def by_name(names: Sequence[object], reading: Reading) -> Columns:
             matches = [k for k, name in enumerate(plains) if name in tier and k not in found]
             if found[role] is not None or not matches:
                 continue
+            matches += [k for k in _rivals(plains, matches[0], role) if k not in matches + found]
             if len(matches) > 1:
                 raise InputError(
                     f"The columns {_listed([names[k] for k in matches])} could each be the {ROLES[role]}. "
@@ -136,6 +137,20 @@ def by_name(names: Sequence[object], reading: Reading) -> Columns:
             "If the ratings are there, pass --rating-column; if there are none, --rating-column none.",
         )
     return Columns(user, item, rating)
+
+
+def _rivals(plains: list[str], best: int, role: int) -> list[int]:
+    """Columns for another kind of thing: a song beside an artistId, but no movieTitle beside a movieId."""
+    nouns = (_USERS, _ITEMS, "")[role].split()
+
+    def noun(name: str) -> str:
+        return max((noun for noun in nouns if noun in name), key=len, default="")
+
+    kind = noun(plains[best])
+    others = {k: noun(name) for k, name in enumerate(plains) if any(name in tier for tier in _NAMES[role])}
+    if kind in ("artist", "album"):
+        others |= {k: "song" for k in others if plains[k] == "title"}
+    return [k for k, other in others.items() if other not in ("", kind) and kind not in ("", "user", "item")]
 
 
 def by_position(width: int, reading: Reading, *, empty: Sequence[int] = ()) -> Columns:

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lshlib.data.ids import Ids, encode, joined
@@ -135,17 +136,28 @@ def _ratings(entries: Entries, reading: Reading) -> Ratings:
             )
         else:
             reading.note(f"{said} ({reading.repeats})")
-    for labels in (users.labels, items.labels):
-        if labels.dtype != np.int64 and (rounded := labels.str.fullmatch(r"\d([.,]\d+)?E\+\d\d")).any():
-            reading.warn(
-                f"ids such as {quoted(labels[rounded][0])} look rounded by a spreadsheet",
-                "Different ids may have become one. Export that column as text.",
-            )
+    _remark_on_ids("user", users.labels, reading)
+    _remark_on_ids("item", items.labels, reading)
     if len(data) < 2**31:
         indptr = indptr.astype(np.int32)
     matrix = sparse.csr_array((data, indices, indptr), shape=(len(users.labels), len(items.labels)))
     matrix.has_canonical_format = True
     return Ratings(matrix, users.labels, items.labels, rated=rated)
+
+
+def _remark_on_ids(role: str, labels: pd.Index, reading: Reading) -> None:
+    """Text ids are taken as written, but some are more likely an accident."""
+    if labels.dtype == np.int64:
+        return
+    if (
+        spoilt := labels.str.fullmatch(r"\d([.,]\d+)?E\+\d\d|#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|#+)")
+    ).any():
+        reading.warn(
+            f"{role} ids such as {quoted(labels[spoilt][0])} look spoilt by a spreadsheet",
+            "Different ids may have become one. Export that column again, as text.",
+        )
+    elif 0 < (odd := ~labels.str.fullmatch("0|-?[1-9][0-9]*")).sum() < len(labels) / 2:
+        reading.note(f"{role} ids are text because of {quoted(labels[odd][0])}")
 
 
 def _merge_repeats(

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from lshlib.data.arrays import from_array, from_dense, from_sparse
+from lshlib.data.arrays import from_array, from_dense, from_sparse, is_table
 from lshlib.data.columns import by_name, by_position, roles_named
 from lshlib.data.entries import Entries, from_columns
 from lshlib.data.ids import encode
@@ -36,6 +36,12 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Entries:
         and reading.columns[:2] == (None, None)
         and reading.rating_column in (None, "none")
     ):
+        if all(dtype.kind in "biuf" for dtype in frame.dtypes) and not is_table(
+            frame.to_numpy(float, na_value=np.nan), reading
+        ):
+            raise InputError(
+                "The columns have no names. Pass --format table (a rating a row) or --format wide."
+            )
         columns = by_position(len(names), reading)
     else:
         columns = by_name(names, reading)
@@ -46,6 +52,8 @@ def from_frame(frame: pd.DataFrame, reading: Reading) -> Entries:
 def _from_wide(frame: pd.DataFrame, reading: Reading) -> Entries:
     if frame.empty:
         raise InputError("There are no ratings in it.")
+    if frame.columns.nlevels == 2 and frame.columns.get_level_values(0).nunique() == 1:
+        frame = frame.droplevel(0, axis=1)  # pivot_table's level that says "rating"
     if frame.columns.nlevels > 1 or frame.index.nlevels > 1:
         raise InputError("A wide DataFrame needs one level of row labels and one of column labels.")
     users, first = frame.index, frame.iloc[:, 0]
@@ -68,7 +76,10 @@ def read_parquet(file: File, reading: Reading) -> Entries:
     """A Parquet file. Folders in its name such as user=7 are columns, as Spark and Dask write them."""
     import pyarrow.parquet
 
-    with file.open() as stream, intact("Parquet file", pa.ArrowException, OSError, UnicodeError):
+    with (
+        file.open() as stream,
+        intact("Parquet file", pa.ArrowException, OSError, ValueError, TypeError, KeyError),
+    ):
         parquet = pyarrow.parquet.ParquetFile(stream)
         if reading.format not in (None, "table"):
             return from_frame(parquet.read().to_pandas(), reading)

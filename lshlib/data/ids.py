@@ -1,5 +1,6 @@
 """Ids as sorted labels and a code for each entry. Integers if all are plain integers, else text."""
 
+import unicodedata
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -22,8 +23,10 @@ class Ids(NamedTuple):
     labels: pd.Index
 
     def select(self, entries: np.ndarray | slice) -> "Ids":
-        """Some of the entries, none of them missing, and only the labels that those use."""
+        """Some of the entries, and only the labels that those use."""
         codes, used = _integers(self.codes[entries])
+        if len(used) and used[0] < 0:
+            codes, used = codes.astype(np.int32) - 1, used[1:]
         labels = self.labels[used]
         if labels.dtype == np.int64:
             return Ids(codes, labels)
@@ -135,6 +138,17 @@ def _texts(texts: pa.Array) -> Ids:
     if pc.all(pc.match_substring_regex(texts, "^(0|-?[1-9][0-9]*)$"), min_count=0).as_py():
         with suppress(pa.ArrowInvalid):  # beyond 64 bits they stay text
             texts = texts.cast(pa.int64())
+    else:
+        texts = _one_spelling(texts)
     labels = texts.drop_null().unique().sort()
     codes = pc.index_in(texts, labels).fill_null(-1).to_numpy()
     return Ids(codes, pd.Index(labels.to_numpy(zero_copy_only=False)))
+
+
+def _one_spelling(texts: pa.Array) -> pa.Array:
+    """Unicode can write é as one character or as two. Where an id comes both ways, it is one id."""
+    if pc.all(pc.string_is_ascii(texts)).as_py() or len(pc.utf8_normalize(texts, "NFD").unique()) == len(
+        texts.unique()
+    ):
+        return texts
+    return pa.array([text and unicodedata.normalize("NFC", text) for text in texts.to_pylist()], texts.type)

@@ -8,11 +8,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lshlib.data import arrays, catalogue, frames, layouts, sources
 from lshlib.data.decoding import decoded
 from lshlib.data.entries import Entries, assemble, concatenated
 from lshlib.data.frames import from_memory
-from lshlib.data.options import BUILT_IN, Reading
+from lshlib.data.options import BUILT_IN, Reading, quoted
 from lshlib.data.ratings import Ratings
 from lshlib.data.sources import File
 from lshlib.data.tables import read_table
@@ -138,6 +140,11 @@ def _read(kind: str, file: File, reading: Reading) -> Entries:
 
 
 def _from_text(text: Text, reading: Reading) -> Entries:
-    if reading.format in ("baskets", "adjacency"):
-        return layouts.read_sets(text, reading)
-    return layouts.read_wide(text, reading) if reading.format == "wide" else read_table(text, reading)
+    readers = {"baskets": layouts.read_sets, "adjacency": layouts.read_sets, "wide": layouts.read_wide}
+    entries = readers.get(reading.format or "table", read_table)(text, reading)
+    for labels in (entries.users.labels, entries.items.labels):
+        if labels.dtype != np.int64 and (broken := labels.str.contains("\n")).any():
+            raise InputError(
+                f"The id {quoted(labels[broken][0])} runs over several lines. Look for a stray quote."
+            )
+    return entries

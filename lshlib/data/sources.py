@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
@@ -144,10 +144,14 @@ def archive_files(kind: str, file: File) -> list[File]:
         archive = zipfile.ZipFile(stream)
     if any(member.flag_bits & 1 for member in archive.infolist()):
         raise InputError("The zip file needs a password. Unpack it first.")
+
+    @cache  # only the files that are opened, and each once
+    def unpacked(name: str) -> bytes:
+        with intact("zip file", ValueError, OSError):
+            return archive.read(name)
+
     names = [name for name in archive.namelist() if not name.endswith("/")]
-    return _visible(
-        [File(name, partial(lambda name: io.BytesIO(archive.read(name)), name)) for name in names]
-    )
+    return _visible([File(name, partial(lambda name: io.BytesIO(unpacked(name)), name)) for name in names])
 
 
 def ratings_files(files: list[File]) -> list[File]:

@@ -1,10 +1,10 @@
 """Text with a rating a line: where the table begins, whether it has a header, and its cells."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -35,27 +35,15 @@ def read_table(text: Text, reading: Reading) -> Entries:
         columns = by_name(names, reading) if names else _unnamed_columns(rows, width, reading)
     body = _Body(text, sample[top + named][0], width, columns, names)
     users, items, *ratings = body.cells(reading)
-    entries = from_columns(
-        users,
-        items,
-        ratings[0] if ratings else None,
-        reading,
-        body.where,
-        dot_is_decimal=text.delimiter != ";",
-    )
-    for labels in (entries.users.labels, entries.items.labels):
-        if labels.dtype != np.int64 and (broken := labels.str.contains("\n")).any():
-            raise InputError(
-                f"The id {quoted(labels[broken][0])} runs over several lines. Look for a stray quote."
-            )
-    return entries
+    rated = ratings[0] if ratings else None
+    return from_columns(users, items, rated, reading, body.where, dot_is_decimal=text.delimiter != ";")
 
 
 def _top(sample: list[Record], reading: Reading) -> tuple[int, bool]:
     """How many records stand above the table, and whether its first one is a header."""
     rows = [cells for _, cells in sample]
     width = Counter(len(cells) for cells in reversed(rows)).most_common(1)[0][0]
-    if reading.header is not False and (top := _named_row(rows, width, reading)) is not None:
+    if reading.header is not False and (top := _named_row(sample, width, reading)) is not None:
         return top, True
     top = next((k for k, cells in enumerate(rows) if not _is_title(cells, width)), None)
     if top is None or max(map(len, rows)) < 2:
@@ -68,16 +56,23 @@ def _top(sample: list[Record], reading: Reading) -> tuple[int, bool]:
     return top, any(map(is_name, reading.columns)) or _is_header(rows[top], rows[top + 1 :], reading)
 
 
-def _named_row(rows: list[list[str]], width: int, reading: Reading) -> int | None:
-    """The row before the data that has two known column names. Of two such rows, the first is a title."""
-    found = None
-    for k, cells in enumerate(rows[:30]):
+def _named_row(sample: list[Record], width: int, reading: Reading) -> int | None:
+    """The row that has two known column names. Of two such rows, the first is a title."""
+    found, data_above = None, False
+    for k, (line, cells) in enumerate(sample[:30]):
         roles, numbers = roles_named(cells, reading), sum(map(is_number, cells))
-        if roles >= {"user", "item"} or (len(roles) > 1 and not numbers):
-            if found is None or (k == found + 1 and cells != rows[found] and len(cells) >= width):
+        if roles >= {"user", "item"} or (len(roles) > 1 and not numbers and not data_above):
+            if data_above:
+                raise InputError(
+                    f"Line {line} is a header, but there are numbers above it. "
+                    f"Pass --skip-lines {line - 1} to leave them out, or --no-header if it is data."
+                )
+            if found is None or (cells != sample[found][1] and len(cells) >= width):
                 found = k
-        elif found is not None or (numbers > 1 and len(cells) == width and not _is_comment(cells)):
+        elif found is not None:
             break
+        else:
+            data_above |= numbers > 1 and len(cells) == width and not _is_comment(cells)
     return found
 
 
@@ -94,6 +89,13 @@ def _is_header(first: list[str], rows: list[list[str]], reading: Reading) -> boo
     """Whether a first row without two known names is a header."""
     if first == _pandas_header(len(first)):
         return True
+    corner = roles_named(first[:1], reading) == {"user"} or (
+        not first[0] and rows and all(cells[0] for cells in rows)
+    )
+    if corner and len(first) > 2 and all(map(is_number, first[1:])) and reading.format is None:
+        raise InputError(
+            "The first line could list the items of a matrix. Pass --format wide, or --no-header."
+        )
     if any(map(is_number, first)) or not rows:
         return False
     below = [[cells[k] for cells in rows if k < len(cells) and cells[k]] for k in range(len(first))]
@@ -161,9 +163,12 @@ class _Body:
     def cells(self, reading: Reading) -> list[pa.ChunkedArray]:
         """The wanted columns as text. Arrow reads regular rows; the rest needs a look at each."""
         try:
-            cells = self._regular()
+            cells = self._regular(self.text.data)
         except pa.ArrowInvalid:
-            cells = self._irregular(reading)
+            try:  # lines of spaces are the usual cause
+                cells = self._regular(re.sub(rb"\n[ \t]+(?=\n|\Z)", b"\n", self.text.data))
+            except pa.ArrowInvalid:
+                cells = self._irregular(reading)
         if self.names:  # files that were joined with their headers
             again = pc.equal(cells[0], self.names[self.wanted[0]])
             if pc.any(again).as_py():
@@ -183,8 +188,8 @@ class _Body:
     def _records(self) -> Iterator[Record]:
         return (record for record in self.text.records() if record[0] >= self.start)
 
-    def _regular(self) -> list[pa.ChunkedArray]:
-        data, names = self.text.data, [str(k) for k in self.wanted]
+    def _regular(self, data: bytes) -> list[pa.ChunkedArray]:
+        names = [str(k) for k in self.wanted]
         start = offset(data, self.start - 1)
         quoting = self.text.quoting and data.find(b'"', start) >= 0
         table = pyarrow.csv.read_csv(

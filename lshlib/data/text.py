@@ -141,6 +141,11 @@ def _detect(head: bytes, reading: Reading) -> str:
         return " " if most else ","
     best = max(steady, key=lambda mark: (len(shapes[mark]) >= 0.8 * most, _numbers_per_row(shapes[mark])))
     spaced = shapes[" "]
+    if (
+        len(spaced) > len(shapes[best])
+        and _numbers_per_row(spaced) >= _numbers_per_row(shapes[best]) + 1 >= 2
+    ):
+        return " "
     if len(spaced) == most and len(spaced[0]) > max(2, len(shapes[best][0])) and best in (",", "\t"):
         # "1 2 3,5" has a decimal comma, and "1 2<tab>3" mixes its white space.
         cells = [cell for row in spaced for cell in row]
@@ -170,9 +175,12 @@ def _detect_in_sets(samples: dict[str, list[list[str]]]) -> str:
         return " "
     if best == "\t" and all(cell.isdecimal() for cells in samples[" "] for cell in cells[1:]):
         return " "  # numbers between tabs and spaces
+    rivals = [mark for mark in split if mark != best and best != "\t" and split[mark] > split[best] / 2]
     if sum(len(cells) == 1 and " " in cells[0] for cells in samples[best]) > split[best]:
+        rivals.append("space")
+    if rivals:
         raise InputError(
-            f"Spaces or {quoted(best)} could separate the items. Pass --delimiter space or {best!r}."
+            f"Either {best!r} or {rivals[0]!r} could separate the items. Pass one as --delimiter."
         )
     return best
 
@@ -205,5 +213,5 @@ def _regular_quotes(text: Text, reading: Reading, *, optional: bool) -> Text:
         position = match.end()
     raise InputError(
         f"A quote in {line_at(tight, position)} is not closed where its field ends. Close it, and double any "
-        "quote inside a quoted field; or the file is truncated."
+        "quote inside a quoted field. Or the file is truncated, or needs a --delimiter."
     )

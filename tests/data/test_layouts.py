@@ -48,6 +48,15 @@ def test_wide_without_labels_or_corner(read):
     assert read("x y\na 1 NA\nb NA 2\n", format="wide", missing="NA") == {("a", "x"): 1, ("b", "y"): 2}
 
 
+def test_a_total_is_not_a_user(read):
+    with pytest.warns(DataWarning, match="'Total'"):
+        assert read(",1,2,Total\n7,3,,3\n8,1,1,2\nTotal,4,1,5\n", format="wide") == {
+            (7, 1): 3,
+            (8, 1): 1,
+            (8, 2): 1,
+        }
+
+
 def test_zeros_in_a_matrix_without_empty_cells(read):
     full = ",x,y\na,1,0\nb,0,1\n"
     with pytest.warns(DataWarning, match="0 read as not rated"):
@@ -69,6 +78,7 @@ def test_zeros_in_a_matrix_without_empty_cells(read):
         ("1:\n30\n7\n", None, "probe"),
         ("1:\n30,2005-09-06\n", None, "line 2"),
         ("30,3,2005-09-06\n", "netflix", "123:"),
+        ("a|b,c\nd,e|f\n", "baskets", "--delimiter"),
         ("", "baskets", "no ratings"),
     ],
 )

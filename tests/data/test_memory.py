@@ -106,7 +106,12 @@ def test_dense_matrices(contents):
     assert contents(load(np.array([[0, np.nan, 0.5]]))) == {(0, 0): 0, (0, 2): 0.5}
     assert contents(load(np.array([[1, 0, 3]]), format="wide")) == {(0, 0): 1, (0, 2): 3}
     pivot = FRAME.pivot(index="user", columns="item", values="rating")
-    for frame in (pivot, pivot.reset_index(), pivot.astype("Int64")):
+    for frame in (
+        pivot,
+        pivot.reset_index(),
+        pivot.astype("Int64"),
+        FRAME.pivot_table(index="user", columns="item"),
+    ):
         assert contents(load(frame, format="wide")) == RATINGS
 
 
@@ -142,6 +147,8 @@ def test_ratings_pass_through():
         (FRAME, {"format": "basket"}, "Did you mean 'baskets'"),
         (FRAME, {"encoding": "ansi-ish"}, "--encoding"),
         (np.eye(6, 3, dtype=int), {}, "--format wide or --format table"),
+        (np.array([[1, 2, 3]] * 100 + [[np.nan, 2, 3]]), {}, "--format wide or --format table"),
+        (pd.DataFrame(np.eye(4)), {}, "--format wide"),
         (np.arange(3), {}, "shape"),
         (sparse.eye_array(2), {"user_column": 1}, "no columns"),
         ({1: 2}, {}, "dict"),
@@ -159,6 +166,12 @@ def test_pick_columns():
         0,
         None,
     )
+
+
+@pytest.mark.parametrize("names", [["user", "artist", "title"], ["user", "song", "artist_id"]])
+def test_two_kinds_of_item_need_a_choice(names):
+    with pytest.raises(InputError, match="--item-column"):
+        pick_columns(names)
 
 
 def test_movielens():

@@ -12,6 +12,7 @@ import lshlib
 
 pytestmark = [
     pytest.mark.filterwarnings("error::lshlib.errors.DataWarning"),
+    pytest.mark.filterwarnings("ignore::UnicodeWarning"),  # pandas writes no byte-order mark into bz2 and xz
     pytest.mark.parametrize("seed", range(12)),
 ]
 
@@ -117,7 +118,8 @@ def test_baskets_and_adjacency(seed, tmp_path, contents):
     }.items():
         with (tmp_path / name).open("w", encoding="utf-8", newline="") as file:
             csv.writer(file, delimiter=",;\t "[seed % 4]).writerows(rows)
-    options = {"delimiter": "space"} if seed % 4 == 3 else {}  # else an id such as a,b is ambiguous
+    ambiguous = seed % 4 == 3 or {"a,b", "a;b", "x::y"} & {*frame.user, *frame.item}
+    options = {"delimiter": ",;\t "[seed % 4]} if ambiguous else {}
     baskets = {(line, item): 1 for line, items in enumerate(sets, 1) for item in items}
     assert contents(lshlib.load(tmp_path / "baskets", format="baskets", **options)) == baskets
     assert contents(lshlib.load(tmp_path / "adjacency", format="adjacency", **options)) == dict.fromkeys(

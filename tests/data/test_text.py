@@ -70,6 +70,9 @@ def test_reads_like_the_clean_file(read, name):
         ("user,user,item,rating\n9,1,10,4\n9,1,20,2.5\n9,2,10,5\n", "--user-column", {"user_column": 2}),
         ("0,1,10,4\n1,1,20,2.5\n2,2,10,5\n", "counts the rows", {"user_column": 2, "item_column": 3}),
         (BODY.replace("\n", ",0,0\n"), "--format table", {"format": "table"}),
+        ("Exported,2024,12\n" + CLEAN, "--skip-lines 1", {"skip_lines": 1}),
+        ("user,10,20\n1,4,2.5\n2,5,\n", "--format wide", {"format": "wide"}),
+        (",10,20\n1,4,2.5\n2,5,\n", "--format wide", {"format": "wide"}),
         (CLEAN.replace(",", "~"), "--delimiter", {"delimiter": "~"}),
         (CLEAN.replace(",", ";").replace("2.5", "2,500"), "'2,500' in line 3.*--decimal", {"decimal": ","}),
         (CLEAN.replace(",", ";").replace("2.5", "2.500"), "'2.500' in line 3.*--decimal", {"decimal": "."}),
@@ -145,6 +148,15 @@ def test_integer_ids_are_exact_whatever_their_size(read):
 )
 def test_delimiters_and_quotes_within_ids(read, content, pairs):
     assert read(content) == dict.fromkeys(pairs, 1)
+
+
+def test_two_unicode_spellings_are_one_id(read):
+    assert read("Zoe\u0308,1\nZo\xeb,2\n") == {("Zo\xeb", 1): 1, ("Zo\xeb", 2): 1}
+    assert read("Zoe\u0308,1\n") == {("Zoe\u0308", 1): 1}
+
+
+def test_an_odd_id_among_integers_is_named(saved):
+    assert "user ids are text because of 'Total'" in repr(lshlib.load(saved(CLEAN + "Total,3,11.5\n")))
 
 
 def test_thousands_marks(read):
