@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from lshlib import progress
-from lshlib.core.bits import CHUNK, chunks, copy_row, differing, distance, overlap, within
+from lshlib.core.bits import CHUNK, chunks, copy_row, distance, first_intact, within
 from lshlib.core.families import Signatures
 from lshlib.core.funnel import Funnel
 from lshlib.core.hashing import scramble
@@ -36,12 +36,7 @@ class Bands:
     def __init__(self, signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int) -> None:
         self.signatures, self.live, self.plan = signatures, live, plan
         self.columns = plan.columns(seed)
-        used = np.zeros((plan.bands, chunks(plan.length) * CHUNK), bool)
-        np.put_along_axis(used, self.columns, True, axis=1)
-        self._masks = np.packbits(used, axis=1, bitorder="little").view(np.uint64)
-        self._reach = np.stack(
-            [self.columns.min(axis=1) // CHUNK, self.columns.max(axis=1) // CHUNK + 1], axis=1
-        )
+        self._broken = _broken_bands(self.columns, plan.length)
         # A band reads a few hashes of every row, so keep each byte of the signatures side by side.
         self._planes = _planes(signatures.array.view(np.uint8), live, -(-plan.length * signatures.bits // 8))
 
@@ -65,10 +60,8 @@ class Bands:
         plan, array = self.plan, self.signatures.array
         passed = np.empty(share.collisions, np.int64)
         tile = Signatures.blank(max(TILE // array.strides[0], 8), plan.length, self.signatures.bits).array
-        limits = plan.head, plan.head_limit, plan.length - plan.least
-        n_passed, counted = _compare(
-            array, tile, share[:5], self._masks, self._reach, limits, plan.count_every, passed
-        )
+        limits = plan.head, plan.head_limit, chunks(plan.length), plan.length - plan.least
+        n_passed, counted = _compare(array, tile, share[:5], self._broken, limits, plan.count_every, passed)
         return passed[:n_passed].copy(), counted * plan.count_every
 
 
@@ -149,26 +142,26 @@ def _buckets(keyed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int
     return members[:kept], ends[:kept], cuts[:n_cuts], largest
 
 
+def _broken_bands(columns: np.ndarray, length: int) -> np.ndarray:
+    """The table for `first_intact`: which bands each pattern of differences in four hashes breaks."""
+    uses = np.zeros((chunks(len(columns)), -(-length // 64) * 16, 4, CHUNK // 8), np.uint8)
+    band = np.arange(len(columns))[:, None]
+    np.bitwise_or.at(
+        uses, (band // CHUNK, columns // 4, columns % 4, band % CHUNK // 8), np.uint8(1 << band % 8)
+    )
+    table = np.zeros((*uses.shape[:2], 1, CHUNK // 8), np.uint8)
+    for bit in range(4):
+        table = np.concatenate([table, table | uses[:, :, bit : bit + 1]], axis=2)
+    return table.reshape(len(uses), -1).view(np.uint64)
+
+
 @register_jitable
-def _first_collision(
-    x: np.ndarray,
-    a: int,
-    y: np.ndarray,
-    b: int,
-    band: int,
-    masks: np.ndarray,
-    reach: np.ndarray,
-    different: np.ndarray,
-) -> bool:
+def _first_collision(x: np.ndarray, a: int, y: np.ndarray, b: int, band: int, broken: np.ndarray) -> bool:
     """Whether `band` is the first that the two agree in. This is what makes each pair count once."""
-    for word in range(different.shape[1]):
-        different[0, word] = differing(x, a, y, b, word)
-    for earlier in range(band + 1):
-        broken = False
-        for chunk in range(reach[earlier, 0], reach[earlier, 1]):
-            broken |= overlap(different, 0, masks, earlier, chunk)
-        if not broken:
-            return earlier == band
+    for group in range(band // CHUNK + 1):
+        intact = first_intact(x, a, y, b, broken, group)
+        if intact < CHUNK:
+            return group * CHUNK + intact == band
     return False
 
 
@@ -177,17 +170,15 @@ def _compare(
     signatures: np.ndarray,
     tile: np.ndarray,
     share: tuple[int, np.ndarray, np.ndarray, int, int],
-    masks: np.ndarray,
-    reach: np.ndarray,
-    limits: tuple[int, int, int],
+    broken: np.ndarray,
+    limits: tuple[int, int, int, int],
     count_every: int,
     passed: np.ndarray,
 ) -> tuple[int, int]:
     """Copy the members' signatures into `tile`, a stretch at a time, and compare earlier members with it."""
     band, members, ends, start, stop = share
-    head, head_limit, limit = limits
-    n_chunks = masks.shape[1] // 4
-    different, near = np.empty((1, masks.shape[1]), np.uint64), np.empty(len(tile) + 1, np.int64)
+    head, head_limit, n_chunks, limit = limits
+    near = np.empty(len(tile) + 1, np.int64)
     n_passed = counted = skip = 0
     first = start
     for base in range(start, ends[stop - 1], len(tile)):
@@ -203,11 +194,11 @@ def _compare(
                 j, apart = near[k] >> 32, near[k] & 0xFFFFFFFF
                 for chunk in range(head, n_chunks):
                     apart += distance(signatures, a, tile, j, chunk)
-                if apart <= limit and _first_collision(signatures, a, tile, j, band, masks, reach, different):
+                if apart <= limit and _first_collision(signatures, a, tile, j, band, broken):
                     passed[n_passed] = a << 32 | members[base + j]
                     n_passed += 1
             while low + skip < high:
-                counted += _first_collision(signatures, a, tile, low + skip, band, masks, reach, different)
+                counted += _first_collision(signatures, a, tile, low + skip, band, broken)
                 skip += count_every
             skip -= high - low
     return n_passed, counted

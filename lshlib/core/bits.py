@@ -1,9 +1,12 @@
-"""The few machine instructions that numba does not offer, for use inside kernels.
+"""Vector instructions that numba does not find by itself. LLVM maps them to any processor.
+
+Each function's docstring is all that a reader of the kernels needs.
 
 A signature is a row of hashes: packed bits (uint64), bytes (uint8) or whole values (uint32).
 It is padded with zeros to whole chunks of 256 hashes, so that a chunk is a few vector operations.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 CHUNK = 256
+MAX_CHUNKS = 127  # so that a distance fits in 15 bits
 _WORD = ir.IntType(64)
 
 
@@ -20,13 +24,33 @@ def chunks(length: int) -> int:
     return -(-length // CHUNK)
 
 
-def _load(context: Any, builder: Any, kind: Any, array: Any, row: Any, step: Any, lanes: int) -> Any:
-    """array[row, step * lanes : (step + 1) * lanes] as a vector."""
+def aligned(shape: tuple[int, int], dtype: type) -> np.ndarray:
+    """Zeros that start at a cache line, with three spare rows after them for `within` to read."""
+    size = shape[1] * np.dtype(dtype).itemsize
+    memory = np.zeros((shape[0] + 3) * size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: shape[0] * size].view(dtype).reshape(shape)
+
+
+def _vector(context: Any, builder: Any, kind: Any, array: Any, row: Any, step: Any, lanes: int) -> Any:
+    """The address of array[row, step * lanes : (step + 1) * lanes]."""
     view = context.make_array(kind)(context, builder, array)
     width = cgutils.unpack_tuple(builder, view.shape)[1]
     start = builder.gep(view.data, [builder.add(builder.mul(row, width), builder.mul(step, _WORD(lanes)))])
-    vector = ir.VectorType(ir.IntType(kind.dtype.bitwidth), lanes)
-    return builder.load(builder.bitcast(start, vector.as_pointer()), align=1, typ=vector)
+    return builder.bitcast(start, ir.VectorType(ir.IntType(kind.dtype.bitwidth), lanes).as_pointer())
+
+
+def _load(context: Any, builder: Any, kind: Any, array: Any, row: Any, step: Any, lanes: int) -> Any:
+    return builder.load(_vector(context, builder, kind, array, row, step, lanes), align=1)
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def _prefetch(builder: Any, address: Any) -> None:
+    address, number = builder.bitcast(address, cgutils.voidptr_t), ir.IntType(32)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, number(0), number(3), number(1))
 
 
 @intrinsic
@@ -42,62 +66,155 @@ def lowest_bit(typing: Any, word: Any) -> Any:
     return types.int64(types.uint64), emit
 
 
+def _differing(context: Any, builder: Any, kind: Any, args: Any, word: Any) -> Any:
+    """A bit for each of 64 hashes, set where the rows args[0][args[1]] and args[2][args[3]] differ."""
+    lanes = 1 if kind.dtype == types.uint64 else 64
+    left, right = (_load(context, builder, kind, args[k], args[k + 1], word, lanes) for k in (0, 2))
+    different = builder.xor(left, right) if lanes == 1 else builder.icmp_unsigned("!=", left, right)
+    return builder.bitcast(different, _WORD)
+
+
 @intrinsic
-def differing(typing: Any, x: Any, i: Any, y: Any, j: Any, word: Any) -> Any:
-    """A bit for each of hashes 64 * word to 64 * word + 63, set where x[i] and y[j] differ."""
-    packed = x.dtype == types.uint64
+def distance(typing: Any, x: Any, i: Any, y: Any, j: Any, chunk: Any) -> Any:
+    """In how many hashes of this chunk x[i] and y[j] differ."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left = _load(context, builder, x, args[0], args[1], args[4], 1 if packed else 64)
-        right = _load(context, builder, y, args[2], args[3], args[4], 1 if packed else 64)
-        return builder.bitcast(
-            builder.xor(left, right) if packed else builder.icmp_unsigned("!=", left, right), _WORD
+        words = (builder.add(builder.mul(args[4], _WORD(4)), _WORD(k)) for k in range(4))
+        return reduce(
+            builder.add, (builder.ctpop(_differing(context, builder, x, args, word)) for word in words)
         )
+
+    return types.int64(x, types.int64, y, types.int64, types.int64), emit
+
+
+@intrinsic
+def first_intact(typing: Any, x: Any, i: Any, y: Any, j: Any, broken: Any, group: Any) -> Any:
+    """The first of a group of 256 bands in which x[i] and y[j] agree; 256 if there is none.
+
+    For every four hashes, broken[group] holds 16 chunks: the bands that each pattern of differences breaks.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        size = cgutils.unpack_tuple(builder, context.make_array(broken)(context, builder, args[4]).shape)[1]
+        bands = cgutils.alloca_once_value(builder, ir.VectorType(_WORD, 4)(None))
+        with cgutils.for_range(builder, builder.udiv(size, _WORD(16 * 16 * 4))) as loop:
+            different = _differing(context, builder, x, args, loop.index)
+            with builder.if_then(builder.icmp_unsigned("!=", different, _WORD(0))):
+                for k in range(16):
+                    pattern = builder.and_(builder.lshr(different, _WORD(4 * k)), _WORD(15))
+                    entry = builder.add(
+                        builder.mul(loop.index, _WORD(256)), builder.add(pattern, _WORD(16 * k))
+                    )
+                    more = _load(context, builder, broken, args[4], args[5], entry, 4)
+                    builder.store(builder.or_(builder.load(bands), more), bands)
+        intact = builder.not_(builder.bitcast(builder.load(bands), ir.IntType(CHUNK)))
+        return builder.trunc(builder.cttz(intact, cgutils.false_bit), _WORD)
+
+    return types.int64(x, types.int64, y, types.int64, broken, types.int64), emit
+
+
+@intrinsic
+def _four_distances(typing: Any, x: Any, i: Any, y: Any, j: Any, n_chunks: Any) -> Any:
+    """In how many hashes x[i] differs from each of y[j : j + 4], as the four 16-bit quarters of a word."""
+    bits, words = x.dtype.bitwidth, ir.VectorType(_WORD, 4)
+
+    def counts(context: Any, builder: Any, args: Any, row: Any, chunk: Any) -> Any:
+        """One chunk's differences, spread over four words."""
+
+        def both(step: Any) -> tuple[Any, Any]:
+            lanes = CHUNK // bits
+            left = _load(context, builder, x, args[0], args[1], step, lanes)
+            return left, _load(context, builder, y, args[2], row, step, lanes)
+
+        if bits == 64:
+            return _call(builder, "llvm.ctpop.v4i64", words, builder.xor(*both(chunk)))
+        lanes = ir.VectorType(ir.IntType(bits), CHUNK // bits)
+        total = lanes([bits] * lanes.count)
+        for part in range(bits):  # a chunk is `bits` vectors; an equal lane compares as −1
+            step = builder.add(builder.mul(chunk, _WORD(bits)), _WORD(part))
+            total = builder.add(total, builder.sext(builder.icmp_unsigned("==", *both(step)), lanes))
+        total = builder.bitcast(total, words)
+        for shift in (shift for shift in (32, 16, 8) if shift >= bits):
+            total = builder.add(total, builder.lshr(total, words([shift] * 4)))
+        return builder.and_(total, words([255] * 4))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = [cgutils.alloca_once_value(builder, words(None)) for _ in range(4)]
+        with cgutils.for_range(builder, args[4]) as loop:
+            for k, total in enumerate(sums):
+                more = counts(context, builder, args, builder.add(args[3], _WORD(k)), loop.index)
+                builder.store(builder.add(builder.load(total), more), total)
+        quarters = [builder.shl(builder.load(total), words([16 * k] * 4)) for k, total in enumerate(sums)]
+        return _call(builder, "llvm.vector.reduce.add.v4i64", _WORD, reduce(builder.or_, quarters))
 
     return types.uint64(x, types.int64, y, types.int64, types.int64), emit
 
 
-@intrinsic
-def overlap(typing: Any, x: Any, i: Any, y: Any, j: Any, chunk: Any) -> Any:
-    """Whether the packed bits x[i] and y[j] share a set bit in this chunk."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left = _load(context, builder, x, args[0], args[1], args[4], 4)
-        right = _load(context, builder, y, args[2], args[3], args[4], 4)
-        whole = ir.IntType(CHUNK)
-        return builder.icmp_unsigned("!=", builder.bitcast(builder.and_(left, right), whole), whole(0))
-
-    return types.boolean(x, types.int64, y, types.int64, types.int64), emit
-
-
-@register_jitable
-def distance(x: np.ndarray, i: int, y: np.ndarray, j: int, chunk: int) -> int:
-    """In how many hashes of this chunk x[i] and y[j] differ."""
-    count = 0
-    for word in range(4):
-        count += popcount(differing(x, i, y, j, 4 * chunk + word))
-    return count
-
-
-@register_jitable
+@register_jitable(inline="always")
 def within(
     x: np.ndarray, i: int, y: np.ndarray, low: int, high: int, n_chunks: int, limit: int, near: np.ndarray
 ) -> int:
-    """List in `near`, as j << 32 | distance, the rows j of y[low:high] within `limit` of x[i]. Returns how many.
+    """List in `near` the rows of y[low:high] within `limit` of x[i], and return how many there are.
 
-    Every row is written and only the count decides, so there is no branch to mispredict.
+    An entry is j << 32 | distance, over the first `n_chunks` chunks, at most MAX_CHUNKS.
+    Up to three rows after `high` are read, so y must come from `aligned`.
     """
-    found = np.uint64(0)
-    for j in range(low, high):
-        apart = 0
-        for chunk in range(n_chunks):
-            apart += distance(x, i, y, j, chunk)
-        near[found] = j << 32 | apart
-        found += np.uint64(apart <= limit)
-    return np.int64(found)
+    quarters = np.uint64(0x0001_0001_0001_0001)
+    tops, ceiling = quarters << np.uint64(15), quarters * np.uint64(max(min(limit, 0x7FFF), -1) + 0x8000)
+    found = 0
+    for j in range(low, high, 4):
+        apart = _four_distances(x, i, y, j, n_chunks)
+        close = (ceiling - apart) & tops  # a quarter keeps its top bit if it is within the limit
+        while close:
+            k = lowest_bit(close) >> 4
+            near[np.uint64(found)] = (j + k) << 32 | (np.int64(apart) >> 16 * k & 0xFFFF)
+            found += j + k < high
+            close &= close - np.uint64(1)
+    return found
 
 
-@register_jitable
-def copy_row(x: np.ndarray, i: int, y: np.ndarray, j: int, n_chunks: int) -> None:
-    for k in range(x.shape[1]):
-        y[np.uint64(j), k] = x[np.uint64(i), k]
+@intrinsic
+def copy_row(typing: Any, x: Any, i: Any, y: Any, j: Any, n_chunks: Any) -> Any:
+    """y[j] = x[i], without a library call."""
+    lanes = 4 if x.dtype == types.uint64 else CHUNK
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with cgutils.for_range(builder, args[4]) as loop:
+            chunk = _load(context, builder, x, args[0], args[1], loop.index, lanes)
+            builder.store(chunk, _vector(context, builder, y, args[2], args[3], loop.index, lanes), align=1)
+
+    return types.void(x, types.int64, y, types.int64, types.int64), emit
+
+
+@intrinsic
+def weighted_sum(typing: Any, table: Any, items: Any, weights: Any, out: Any, row: Any) -> Any:
+    """out[row] = Σ weights[k] · table[items[k]], with the 64 sums held in registers.
+
+    Each of a table row's 32 words holds the upper halves of two float32s: columns i and 32 + i.
+    """
+    ints, floats = ir.VectorType(ir.IntType(32), 32), ir.VectorType(ir.FloatType(), 32)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen, factors = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (1, 2))
+        sums = [cgutils.alloca_once_value(builder, floats(None)) for _ in range(2)]
+        with cgutils.for_range(builder, chosen.nitems) as loop:
+            item, weight = (
+                builder.load(builder.gep(array.data, [loop.index])) for array in (chosen, factors)
+            )
+            weight = builder.insert_element(floats(None), weight, _WORD(0))
+            weight = builder.shuffle_vector(weight, weight, ints(None))
+            words = _load(context, builder, table, args[0], builder.zext(item, _WORD), _WORD(0), 32)
+            ahead = builder.add(loop.index, _WORD(24))  # a rare item's row is slow to come, so ask early
+            ahead = builder.select(builder.icmp_signed("<", ahead, chosen.nitems), ahead, loop.index)
+            ahead = builder.zext(builder.load(builder.gep(chosen.data, [ahead])), _WORD)
+            for line in range(2):
+                _prefetch(builder, _vector(context, builder, table, args[0], ahead, _WORD(line), 16))
+            halves = builder.shl(words, ints([16] * 32)), builder.and_(words, ints([-65536] * 32))
+            for total, half in zip(sums, halves, strict=True):
+                terms = weight, builder.bitcast(half, floats), builder.load(total)
+                builder.store(_call(builder, "llvm.fmuladd.v32f32", floats, *terms), total)
+        for k, total in enumerate(sums):
+            place = _vector(context, builder, out, args[3], args[4], _WORD(k), 32)
+            builder.store(builder.bitcast(builder.load(total), ints), place, align=1)
+
+    return types.void(table, items, weights, out, types.int64), emit

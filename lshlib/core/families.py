@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import erf
 
 from lshlib.core import minhash
-from lshlib.core.bits import CHUNK, chunks, distance
+from lshlib.core.bits import CHUNK, aligned, chunks, distance
 from lshlib.core.hashing import salts
 from lshlib.core.jit import kernel
 from lshlib.core.projections import QUANTILES, project
@@ -25,10 +25,8 @@ class Signatures:
 
     @classmethod
     def blank(cls, n_rows: int, length: int, bits: int) -> "Signatures":
-        size = chunks(length) * CHUNK * bits // 8
-        memory = np.zeros(n_rows * size + 64, np.uint8)
-        aligned = memory[-memory.ctypes.data % 64 :][: n_rows * size].reshape(n_rows, size)  # to cache lines
-        return cls(aligned.view({1: np.uint64, 8: np.uint8, 32: np.uint32}[bits]), length)
+        dtype, columns = {1: (np.uint64, 4), 8: (np.uint8, CHUNK), 32: (np.uint32, CHUNK)}[bits]
+        return cls(aligned((n_rows, chunks(length) * columns), dtype), length)
 
     @property
     def bits(self) -> int:
@@ -94,7 +92,7 @@ class Family(ABC):
 
     def cost(self, n_rows: int, n_ratings: int, n_items: int) -> float:
         """Nanoseconds for one hash of every row."""
-        return 0.045 * n_ratings + n_rows + 1.5 * n_items
+        return 0.04 * n_ratings + n_rows + 1.5 * n_items
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import bdtr
 
 from lshlib.core.bits import CHUNK, chunks
 from lshlib.core.exact import Bitmaps, ExactJoin, Folding
@@ -17,13 +18,17 @@ from lshlib.core.measures import MEASURES, Goal
 from lshlib.core.pipeline import Plan
 from lshlib.core.plans import Hashing
 from lshlib.core.rows import Rows
-from lshlib.core.verify import SCREEN_COLUMNS, dots, screening_pays
+from lshlib.core.screen import Screen
+from lshlib.core.verify import SCREEN_AFTER, dots
 from lshlib.core.workers import Workers
 
-COMPARE = {1: 1.2, 8: 2.6, 32: 11.0}  # one chunk of two signatures, by bits per hash
-BUCKET = 25.0  # one row in one band
+COMPARE = {1: 1.0, 8: 3.0, 32: 11.0}  # one chunk of two signatures, by bits per hash
+COLLISION = 1.2  # on top of that
+SECOND_LOOK = 12.0  # a collision that is not dropped early
+BUCKET = 20.0  # one row in one band
 BAND = 200_000.0  # starting a band
-EARLIER_BAND = 0.4  # one chunk, in the search for a pair's first collision
+FIRST_COLLISION = 40.0  # one chunk against 256 bands, in the search for a pair's first collision
+CAUTION = 1.5  # near pairs gather around few rows, which a sample tends to miss
 
 
 @dataclass(frozen=True)
@@ -85,29 +90,25 @@ class Sample:
         """Nanoseconds to verify this many pairs."""
         size = self.n_ratings / max(self.n_rows, 1)
         each = 100 + (0.6 if self.goal.measure.binary else 1.3) * size
-        if len(self.rows.values) and screening_pays(size):
-            return np.minimum(pairs * each, 4 * self.n_ratings + pairs * 0.12 * SCREEN_COLUMNS)
-        return np.asarray(pairs * each)
+        plain = np.minimum(pairs, SCREEN_AFTER * self.n_rows) if Screen.width(size) else np.asarray(pairs)
+        return plain * each + (pairs - plain) * (50 + 0.1 * Screen.width(size) + 0.05 * each)
 
 
 def hashing_cost(
-    sample: Sample,
-    family: Family,
-    length: int,
-    head: int,
-    bands: np.ndarray | int,
-    collisions: np.ndarray | float,
-    passing: np.ndarray | float,
-    distinct: np.ndarray | float,
+    sample: Sample, plan: Hashing, rows: np.ndarray, bands: np.ndarray, passing: np.ndarray
 ) -> np.ndarray:
-    """Seconds for LSH with this many collisions, of which `passing` pass the filter, `distinct` of them new."""
-    n, width = sample.n_rows, chunks(length)
-    cost = length * family.cost(n, sample.n_ratings, sample.rows.n_items)
-    cost += bands * (BAND + n * (BUCKET + 0.08 * length * family.bits / 8))
-    cost += collisions * COMPARE[family.bits] * (0.4 + head + 0.1 * (width - head))
-    # A pair that collides often finds its first collision early.
-    cost += passing * (20 + width * COMPARE[family.bits]) + distinct * bands * width * EARLIER_BAND
-    return (cost + sample.verifying(distinct)) / 1e9
+    """Seconds for `plan` with each of these rows and bands, given how many pairs then pass its filter."""
+    n, width, family = sample.n_rows, chunks(plan.length), plan.family
+    p, pairs = sample.collisions(family)
+    kept = bdtr(plan.head_limit, plan.head * CHUNK, 1 - p) if width > plan.head else 0
+    compare = COMPARE[family.bits]
+    each = COLLISION + compare * plan.head + kept * (SECOND_LOOK + 1.6 * compare * (width - plan.head))
+    cost = plan.length * family.cost(n, sample.n_ratings, sample.rows.n_items)
+    cost += bands * (BAND + n * (BUCKET + width * family.bits) + (pairs * each) @ p[:, None] ** rows)
+    # Each later collision of a pair that passed looks for the first one again, but finds it early.
+    again = bands * ((pairs * bdtr(plan.length - plan.least, plan.length, 1 - p)) @ p[:, None] ** rows)
+    cost += CAUTION * (again + passing * bands / CHUNK) * width * (FIRST_COLLISION + 2 * compare)
+    return (cost + sample.verifying(CAUTION * passing)) / 1e9
 
 
 def hashing_bytes(n_rows: int, family: Family, length: int) -> float:
@@ -116,11 +117,10 @@ def hashing_bytes(n_rows: int, family: Family, length: int) -> float:
 
 def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float) -> Forecast:
     p, pairs = sample.collisions(plan.family)
-    collisions, passing = plan.bands * pairs @ p**plan.rows, pairs @ plan.pass_probability(p)
-    seconds = hashing_cost(
-        sample, plan.family, plan.length, plan.head, plan.bands, collisions, 3 * passing, passing
-    )
-    seconds += collisions / plan.count_every * (10 + plan.bands) / 1e9
+    passing = pairs @ plan.pass_probability(p)
+    seconds = hashing_cost(sample, plan, np.array([plan.rows]), np.array([plan.bands]), passing)[0]
+    counted = plan.bands * pairs @ p**plan.rows / plan.count_every
+    seconds += counted * chunks(plan.length) * FIRST_COLLISION * (0.5 + plan.bands / CHUNK / 2) / 1e9
     recall = float(plan.pass_probability(np.array(at_threshold)))
     memory = hashing_bytes(sample.n_rows, plan.family, plan.length)
     return Forecast(plan, recall, pairs @ plan.candidate_probability(p), passing, float(seconds), memory)

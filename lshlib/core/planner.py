@@ -1,9 +1,11 @@
 """The cheapest plan that keeps a promise of recall."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import bdtrc
 
 from lshlib.core import theory
 from lshlib.core.bits import CHUNK, chunks
@@ -17,8 +19,8 @@ from lshlib.errors import InputError
 LENGTHS = (256, 512, 768, 1024, 1536, 2048, 4096)
 ROWS = np.arange(1, 65)
 MAX_BANDS = 8192
-FILTER_SHARES = (0.15, 0.4, 0.65)  # of the allowed misses, spent by the signature filter
-HEAD_SHARE = 0.1  # and by the early drop
+HEAD_SHARE = 0.25  # of the allowed misses, spent by the early drop
+FILTER_SHARES = (0.3, 0.45, 0.7)  # and by that and the signature filter together
 CERTAINTY = 1.0  # seconds: an exact join this cheap is taken even if LSH would be cheaper still
 COUNTED = 200_000  # collisions on which distinct candidates are counted
 
@@ -44,9 +46,12 @@ class Explanation:
             "Estimates from a sample; seconds are for one core:",
             f"{'seconds':>9} {'MB':>7} {'recall':>7} {'to verify':>14}  plan",
         ]
+        shown: Counter[type] = Counter()
         for one in (best, *self.alternatives):
-            cells = f"{one.seconds:9,.2f} {one.bytes / 1e6:7,.0f} {one.recall:7.4f} {_rough(one.signature_pairs):>14}"
-            lines.append(f"{cells}  {one.plan}")
+            shown[type(one.plan)] += 1
+            if shown[type(one.plan)] <= (4 if isinstance(one.plan, Hashing) else 1):
+                cells = f"{one.seconds:9,.2f} {one.bytes / 1e6:7,.0f} {one.recall:7.4f}"
+                lines.append(f"{cells} {_rough(one.signature_pairs):>14}  {one.plan}")
         return "\n".join(lines)
 
 
@@ -55,7 +60,7 @@ def _rough(count: float) -> str:
 
 
 def forecasts(sample: Sample, recall: float, *, exact: bool = True) -> list[Forecast]:
-    """The plans that reach `recall`, cheapest first: each exact join, and each family's best at each length."""
+    """The plans that reach `recall`, cheapest first: the exact joins, and the best LSH at each length."""
     goal = sample.goal
     found = [forecast_exact(sample, join) for join in exact_joins(goal)] if exact else []
     if recall < 1:
@@ -89,32 +94,26 @@ def _options(
 ) -> Iterator[tuple[float, Hashing]]:
     """For each way to share out the allowed misses, the cheapest rows and bands, with their cost."""
     head = max(chunks(length) // 2, 1)
-    apart = theory.binomial(head * CHUNK, 1 - p)[::-1].cumsum()[::-1]  # at least k differences in the head
-    head_limit = int(np.sum(apart > HEAD_SHARE * (1 - recall))) - 1 if length > CHUNK else CHUNK
-    dropped = apart[head_limit + 1 :].max(initial=0)
-
-    at_threshold = theory.binomial(length, p)
+    beyond = bdtrc(np.arange(head * CHUNK + 1), head * CHUNK, 1 - p)  # more than k differences in the head
+    head_limit = int(np.argmax(beyond <= HEAD_SHARE * (1 - recall))) if length > CHUNK else CHUNK
+    shape = Hashing(family, length, 1, 1, 0, True, head, head_limit)
+    at_threshold = shape.agreeing(p)
+    missed = 1 - at_threshold[::-1].cumsum()[::-1]  # by the early drop and by a filter at k
     probabilities, pairs = sample.collisions(family)
-    collisions = pairs @ probabilities[:, None] ** ROWS  # in one band, for each number of rows
-    agreeing = pairs @ theory.binomial(length, probabilities)  # pairs with k agreeing hashes
+    agreeing = pairs @ shape.agreeing(probabilities)  # pairs with k agreeing hashes
     for share in FILTER_SHARES:
-        least = int(np.sum(at_threshold.cumsum() <= share * (1 - recall)))
+        least = max(int(np.sum(missed <= share * (1 - recall))) - 1, 0)
         k = np.arange(least, length + 1)
-        k = k[(at_threshold[k] > 1e-12) | (agreeing[k] > 1)]
+        k = k[(at_threshold[k] > 1e-14) | (agreeing[k] > 1)]
         in_band = theory.drawn_band(length, ROWS[:, None], k)
-        bands = _fewest_bands(in_band, at_threshold[k], recall + dropped)
-        passing, distinct = (
-            bands * (in_band @ agreeing[k]),
-            theory.any_of(in_band, bands[:, None]) @ agreeing[k],
-        )
-        cost = hashing_cost(sample, family, length, head, bands, bands * collisions, passing, distinct)
+        bands = _fewest_bands(in_band, at_threshold[k], recall)
+        plan = replace(shape, least=least)
+        cost = hashing_cost(sample, plan, ROWS, bands, theory.any_of(in_band, bands[:, None]) @ agreeing[k])
         best = np.argmin(np.where(bands <= MAX_BANDS, cost, np.inf))
         if bands[best] <= MAX_BANDS:
-            every = int(bands[best] * collisions[best] // COUNTED) | 1
-            plan = Hashing(
-                family, length, int(ROWS[best]), int(bands[best]), least, True, head, head_limit, every
-            )
-            yield float(cost[best]), plan
+            r, b = int(ROWS[best]), int(bands[best])
+            every = int(b * pairs @ probabilities**r // COUNTED) | 1
+            yield float(cost[best]), replace(plan, rows=r, bands=b, count_every=every)
 
 
 def _fewest_bands(in_band: np.ndarray, weights: np.ndarray, recall: float) -> np.ndarray:

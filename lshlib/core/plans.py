@@ -46,7 +46,7 @@ class Banding:
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
         if self.length > MAX_LENGTH:
             raise InputError(
-                f"rows × bands is {self.length:,}, but a signature has at most {MAX_LENGTH:,} hashes. Use fewer."
+                f"rows × bands is {self.length:,}. Use fewer: the limit is {MAX_LENGTH:,} hashes."
             )
         cut = self.signature_threshold
         if cut is not None and not (isinstance(cut, Real) and 0 <= cut < 1):
@@ -94,15 +94,20 @@ class Hashing:
 
     def candidate_probability(self, p: np.ndarray) -> np.ndarray:
         if self.pooled:
-            return theory.pooled_pass(p, self.length, self.rows, self.bands, 0)
+            return theory.pooled_pass(theory.binomial(self.length, p), self.rows, self.bands, 0)
         return theory.s_curve(p, rows=self.rows, bands=self.bands)
 
+    def agreeing(self, p: np.ndarray | float) -> np.ndarray:
+        """The probability that a pair is not dropped early and agrees in 0, 1, …, `length` hashes."""
+        return theory.agreeing_after_head(
+            p, self.length, self.head * CHUNK, self.head * CHUNK - self.head_limit
+        )
+
     def pass_probability(self, p: np.ndarray) -> np.ndarray:
-        """That a pair is verified. The early drop is charged in full, so this never promises too much."""
-        if not self.pooled:
-            return theory.disjoint_pass(p, self.rows, self.bands, self.least)
-        dropped = theory.binomial(self.head * CHUNK, 1 - p)[..., self.head_limit + 1 :].sum(axis=-1)
-        return np.clip(theory.pooled_pass(p, self.length, self.rows, self.bands, self.least) - dropped, 0, 1)
+        """The probability that a pair is verified."""
+        if self.pooled:
+            return theory.pooled_pass(self.agreeing(p), self.rows, self.bands, self.least)
+        return theory.disjoint_pass(p, self.rows, self.bands, self.least)
 
     def __str__(self) -> str:
         bands = f"{self.bands:,} bands of {self.rows} {'drawn from' if self.pooled else 'cut from'}"

@@ -68,7 +68,7 @@ def disjoint_pass(p: np.ndarray, rows: int, bands: int, least: int) -> np.ndarra
 
 
 def drawn_band(length: int, rows: np.ndarray | int, agreeing: np.ndarray) -> np.ndarray:
-    """C(k, r) / C(h, r): the probability that a band of r hashes drawn at random lies within k agreeing ones."""
+    """C(k, r) / C(h, r): the probability that r hashes drawn at random are all among k agreeing ones."""
     return np.minimum(np.exp(_log_choose(agreeing, rows) - _log_choose(length, rows)), 1)
 
 
@@ -76,11 +76,23 @@ def any_of(p: np.ndarray, count: np.ndarray | int) -> np.ndarray:
     return 0.0 - np.expm1(xlog1py(count, -p))
 
 
-def pooled_pass(p: np.ndarray, length: int, rows: int, bands: int, least: int) -> np.ndarray:
+def agreeing_after_head(p: np.ndarray | float, length: int, head: int, least_in_head: int) -> np.ndarray:
+    """The probability that 0, 1, …, `length` hashes agree, `least_in_head` or more in the first `head`."""
+    if least_in_head <= 0:
+        return binomial(length, p)
+    first = binomial(head, p)
+    first[..., :least_in_head] = 0
+    size = 2 * length
+    both = np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(binomial(length - head, p), size))
+    return np.maximum(both[..., : length + 1], 0)
+
+
+def pooled_pass(agreeing: np.ndarray, rows: int, bands: int, least: int) -> np.ndarray:
     """As `disjoint_pass`, for bands that are each drawn at random from all the hashes.
 
-    Such bands share hashes, but given the number that agree they are independent.
+    Such bands share hashes, but given the number that agree they are independent of each other and
+    of the filter. `agreeing` is the distribution of that number.
     """
-    return binomial(length, p)[..., least:] @ any_of(
-        drawn_band(length, rows, np.arange(least, length + 1)), bands
-    )
+    length = agreeing.shape[-1] - 1
+    caught = any_of(drawn_band(length, rows, np.arange(least, length + 1)), bands)
+    return np.minimum(agreeing[..., least:] @ caught, 1)

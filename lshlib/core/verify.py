@@ -8,14 +8,11 @@ from lshlib.core.funnel import Funnel, Pairs, unpack
 from lshlib.core.jit import kernel
 from lshlib.core.measures import Goal, Measure
 from lshlib.core.rows import Rows, spans
+from lshlib.core.screen import Screen
 from lshlib.core.workers import Workers
 
 BATCH = 1_000_000  # pairs that wait to be verified together
-SCREEN_COLUMNS = 2048
-
-
-def screening_pays(size: float) -> bool:
-    return size > 200
+SCREEN_AFTER = 8  # pairs per row: by then a screen has paid for itself
 
 
 def dots(rows: Rows, a: np.ndarray, b: np.ndarray, workers: Workers, label: str = "") -> np.ndarray:
@@ -41,7 +38,7 @@ def verified(
     rows: Rows, goal: Goal, found: Iterable[np.ndarray], workers: Workers, funnel: Funnel
 ) -> Iterator[Pairs]:
     """Of the packed pairs in `found`, those that truly meet the goal."""
-    batches = _gathered(found)
+    batches, screen, seen = _gathered(found), None, 0
     while True:
         with funnel.timing("search"):
             packed = next(batches, None)
@@ -50,6 +47,15 @@ def verified(
         with funnel.timing("verify"):
             packed.sort()
             a, b = unpack(packed)
+            seen += len(packed)
+            if (
+                not screen
+                and seen > SCREEN_AFTER * len(rows)
+                and Screen.width(len(rows.items) / len(rows.live))
+            ):
+                screen = Screen(rows, workers)
+            if screen:
+                a, b = unpack(packed[screen.passes(a, b, goal, workers)])
             score = scores(rows, goal.measure, a, b, workers)
             good = goal.accepts(score)
         funnel.signature_pairs += len(packed)

@@ -66,5 +66,6 @@ class Ratings:
     def __repr__(self) -> str:
         users, items = self.matrix.shape[:: -1 if self.transposed else 1]
         label = f"{self.name} (synthetic)" if self.synthetic else self.name
-        size = f"{users:,} users, {items:,} items, {self.matrix.nnz:,} ratings"
+        counts = {"user": users, "item": items, "rating": self.matrix.nnz}
+        size = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
         return "; ".join([f"{label}: {size}", *self.notes])

@@ -1,4 +1,4 @@
-"""Exact joins. Each rules out most pairs by a cheap bound that is never wrong, and leaves the rest to `verify`."""
+"""Exact joins. Each rules out most pairs by a cheap, safe bound, and leaves the rest to `verify`."""
 
 from lshlib.core.exact.bitmaps import Bitmaps
 from lshlib.core.exact.folding import Folding

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lshlib import progress
-from lshlib.core.bits import CHUNK, within
-from lshlib.core.families import Signatures
+from lshlib.core.bits import CHUNK, MAX_CHUNKS, aligned, within
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.jit import kernel
 from lshlib.core.measures import Bound, Goal, least_dot
 from lshlib.core.rows import Rows, spans
+from lshlib.core.screen import dealt
 from lshlib.core.workers import Workers
 
 _BLOCK = 256, 8192  # rows of a task × their partners: bounds its output
@@ -32,7 +32,7 @@ class Bitmaps:
         apart = 2 * sizes - 2 * least_dot(goal.bound, sizes, sizes)
         wanted = np.ceil(np.clip(self.stretch * apart, 1, max(n_items, 1)) / CHUNK)
         step = 2 ** np.maximum(np.floor(np.log2(wanted)) - 2, 0)
-        return (np.ceil(wanted / step) * step).astype(int)
+        return np.minimum(np.ceil(wanted / step) * step, MAX_CHUNKS).astype(int)
 
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         order = rows.live[np.argsort(rows.sizes[rows.live], kind="stable")]
@@ -68,10 +68,8 @@ class Bitmaps:
 
 
 def _bitmaps(rows: Rows, chosen: np.ndarray, n_chunks: int, workers: Workers) -> np.ndarray:
-    bitmaps = Signatures.blank(len(chosen), n_chunks * CHUNK, 1).array
-    # Dealt out in order of popularity, and back and forth, so that all bits are about equally busy.
-    turn = rows.rank % (2 * n_chunks * CHUNK)
-    bit = np.minimum(turn, 2 * n_chunks * CHUNK - 1 - turn).astype(np.uint32)
+    bitmaps = aligned((len(chosen), 4 * n_chunks), np.uint64)
+    bit = dealt(rows.rank, n_chunks * CHUNK).astype(np.uint32)
 
     def fold(span: tuple[int, int]) -> None:
         _fold(rows.starts, rows.items, chosen[slice(*span)], bit, bitmaps[slice(*span)])

@@ -9,6 +9,7 @@ from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.jit import kernel
 from lshlib.core.measures import Bound, Goal
 from lshlib.core.rows import Rows, spans
+from lshlib.core.screen import groups
 from lshlib.core.workers import Workers, single_threaded_blas
 
 _BLOCK = 1536
@@ -17,18 +18,13 @@ _ROUNDING = 3e-4  # more than float32 can lose in a product of unit vectors this
 
 @dataclass(frozen=True)
 class Folding:
-    """The items are dealt into `width` groups, and a row keeps only its length within each group.
-
-    By Cauchy–Schwarz, that can only raise a dot product. The most popular items get a group each,
-    and keep their sign, so the bound is exact where most of the overlap is.
-    """
+    """Each row is folded into `width` numbers, as `groups` explains. An item that is alone keeps its sign."""
 
     width: int
 
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         live, width = rows.live, min(self.width, rows.n_items)
-        alone = width if width == rows.n_items else width // 2
-        group = np.where(rows.rank < alone, rows.rank, alone + rows.rank % max(width - alone, 1))
+        group, alone = groups(rows, width)
         folded, lengths = np.empty((len(live), width), np.float32), np.sqrt(rows.energy[live])
 
         def fold(span: tuple[int, int]) -> None:

@@ -25,7 +25,7 @@ class Prefixes:
     """
 
     def prefixes(self, rows: Rows, goal: Goal) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The prefixes, with items numbered from the rarest; and each row's energy left over, and last item."""
+        """The prefixes, with items numbered from the rarest; each row's other energy; and its last item."""
         rarity = (rows.n_items - 1 - rows.rank).astype(np.int32)
         values = rows.values.astype(float) if len(rows.values) else np.ones(len(rows.items))
         matrix = sparse.csr_array(
