@@ -188,7 +188,7 @@ def _compare(
         while ends[first] <= base:
             first += 1
         for i in range(first, min(top, stop)):
-            a, low, high = np.int64(members[i]), max(i + 1, base) - base, min(ends[i], top) - base
+            a, low, high = int(members[i]), max(i + 1, base) - base, min(ends[i], top) - base
             n_near = within(signatures, a, tile, low, high, head, head_limit, near)
             for k in range(n_near):
                 j, apart = near[k] >> 32, near[k] & 0xFFFFFFFF

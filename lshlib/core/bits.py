@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 CHUNK = 256
 MAX_CHUNKS = 127  # so that a distance fits in 15 bits
 _WORD = ir.IntType(64)
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which mypy cannot know
 
 
 def chunks(length: int) -> int:

@@ -209,7 +209,8 @@ class Goal:
             raise InputError(f"{measure.name} is a similarity: give a threshold from 0 to 1, not a radius.")
         threshold = measure.default_threshold if threshold is None else threshold
         if not isinstance(threshold, Real) or not 0 <= threshold <= 1:
-            hint = f" For {threshold:g}%, write {threshold / 100:g}." if threshold in range(2, 101) else ""
+            percent = isinstance(threshold, int | float) and 2 <= threshold <= 100
+            hint = f" For {threshold:g}%, write {(threshold or 0) / 100:g}." if percent else ""
             raise InputError(f"The threshold must be a number from 0 to 1, not {threshold!r}.{hint}")
         return cls(measure, float(threshold), inclusive or threshold == 1)
 

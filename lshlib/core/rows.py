@@ -31,10 +31,13 @@ class Rows:
         """From a SciPy CSR matrix without repeated entries."""
         starts, items = (
             matrix.indptr.astype(np.uint64),
-            np.require(matrix.indices, np.int32, "CW").view(np.uint32),
+            np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32),
         )
         return cls(
-            starts, items, _NO_VALUES if binary else np.require(matrix.data, None, "CW"), matrix.shape[1]
+            starts,
+            items,
+            _NO_VALUES if binary else np.require(matrix.data, None, ["C", "W"]),
+            matrix.shape[1],
         )
 
     def __len__(self) -> int:

@@ -20,14 +20,14 @@ from lshlib.files import cache_folder, replacing
 
 USERS, MOVIES = 103_703, 17_770
 MAX_USERS = 3_000_000  # keeps the number of ratings within 32 bits
-_VERSION = 1  # of the model and of its cache files
+_VERSION = 2  # of the model and of its cache files
 
 # Quantiles of the real data: ratings per user, and raters per movie.
 _PER_USER = {0: 300, 0.25: 385, 0.5: 514, 0.75: 747, 0.9: 1060, 0.97: 1540, 0.995: 2300, 1: 2997}
 _PER_MOVIE = {0: 2, 0.02: 35, 0.25: 104, 0.5: 345, 0.75: 1952, 0.9: 10200, 0.97: 32000, 0.99: 53000}
 _PER_MOVIE |= {0.998: 75000, 1: 89173}
 _MAINSTREAM_SPREAD = 0.25  # the number of similar pairs is very sensitive to this
-_AGREEMENT = 1.6  # how much more alike mainstream users rate
+_AGREEMENT = 2.3  # how much more alike mainstream users rate
 _TASTES, _TASTE_SPREAD = 12, 0.65
 _BLOCK = 128
 
@@ -72,7 +72,7 @@ class _Catalogue:
         target = ndtri(share)
         self.appeal = (1.15 * target).astype(np.float32)
         self.traits = rng.normal(0, _TASTE_SPREAD / np.sqrt(_TASTES), (_TASTES, MOVIES)).astype(np.float32)
-        self.quality = 0.35 * (0.5 * (target - target.mean()) / target.std() + 0.87 * rng.normal(size=MOVIES))
+        self.quality = 0.35 * (0.8 * (target - target.mean()) / target.std() + 0.6 * rng.normal(size=MOVIES))
         self.quality -= np.average(self.quality, weights=share)
         for trial in range(1, 4):
             self._correct(share, trial, workers)

@@ -1,0 +1,83 @@
+"""Whole commands, from the file to the pairs, on the full-size synthetic stand-in saved as .npy."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from timing import markdown, python
+
+SAVE = """
+import numpy as np, lshlib
+ratings = lshlib.load("netflix-like")
+entries = ratings.matrix.tocoo()
+columns = ratings.users[entries.row], ratings.items[entries.col], entries.data.astype(np.int64)
+np.save("ratings.npy", np.column_stack(columns))
+np.save("same.npy", np.column_stack([np.arange(200_000) // 10, np.arange(200_000) % 10]))
+"""
+# Report A's chosen settings, with its published seconds (Hermes and Violaris, on the real data).
+SETTINGS = [("js", 5, 30, 0.48, 1763), ("cs", 14, 15, 0.66, 1374), ("dcs", 14, 15, 0.66, 1311)]
+PAIRS = ["-m", "lshlib", "pairs", "ratings.npy", "-s", "2020"]
+
+
+def interrupted(*args: str) -> float:
+    """Seconds from Ctrl-C in the middle of a search to the end of the process."""
+    with subprocess.Popen(
+        [sys.executable, *PAIRS, *args], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as run:
+        time.sleep(6)
+        run.send_signal(signal.SIGINT)
+        start = time.perf_counter()
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    python("-c", SAVE)
+    rows = []
+
+    def add(label: str, *args: object, published: str = "") -> None:
+        run = sorted(python(*PAIRS, *args) for _ in range(3))[1]
+        pairs = run.output.count("\n") - 1
+        rows.append([label, f"{pairs:,}", f"{run.seconds:.1f}", f"{run.gigabytes:.2f}", published])
+
+    for measure, r, b, cut, published in SETTINGS:
+        args = "-m", measure, "--rows", r, "--bands", b, "--signature-threshold", cut
+        add(f"{measure}, A's t'={cut}, r={r}, b={b}", *args, published=f"{published:,}")
+    for measure, *_ in SETTINGS:
+        add(f"{measure}, planned", "-m", measure)
+    print(
+        markdown(
+            ["`lshlib pairs`, median of 3", "Pairs", "Seconds", "Peak GB", "A's published seconds"], rows
+        )
+    )
+
+    cold = {"env": os.environ | {"NUMBA_CACHE_DIR": str(Path("kernels").resolve())}}
+    jobs = [["-m", "js"], ["-m", "cs"], ["-m", "dcs"]]
+    compiling = [python(*PAIRS, *job, **cold).seconds - python(*PAIRS, *job, **cold).seconds for job in jobs]
+    loading = min(python("-c", "import lshlib.search; lshlib.load('ratings.npy')").seconds for _ in range(3))
+    helping = min(python("-m", "lshlib", "--help").seconds for _ in range(3))
+    stopping = max(interrupted("-m", "cs"), interrupted("-m", "cs", "--exact"), interrupted("--exact"))
+    streaming = python("-m", "lshlib", "pairs", "same.npy", "-o", "same.csv")
+    others = [
+        ["Starting up and reading the 1.6 GB file", f"{loading:.1f}"],
+        ["`lshlib --help`", f"{helping:.2f}"],
+        [
+            "Compiling, for the first Jaccard search; for all three measures",
+            f"{compiling[0]:.0f}; {sum(compiling):.0f}",
+        ],
+        ["From Ctrl-C to exit, worst of three searches", f"{stopping:.2f}"],
+        [
+            f"20,000 identical users: 200M pairs to a CSV file, in {streaming.gigabytes:.2f} GB",
+            f"{streaming.seconds:.0f}",
+        ],
+    ]
+    print("\n" + markdown(["Also", "Seconds"], others))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        main()
