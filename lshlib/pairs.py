@@ -29,6 +29,7 @@ def similar_pairs(
     threads: int | None = None,
     memory: float | None = None,
     max_pairs: int = MAX_PAIRS,
+    client: Any = None,
 ) -> pd.DataFrame:
     """The pairs of users whose similarity is above `threshold`: a table of a, b and similarity, best first.
 
@@ -39,12 +40,14 @@ def similar_pairs(
     cheapest plan that fits in `memory` gigabytes. A `Banding` sets the rows and bands by hand, and
     "auto" has the planner choose among LSH plans only. Every pair returned was verified on the data.
     The table's `attrs` hold the "plan", the "funnel" and, if it is empty, a "hint".
+
+    With a Dask `client` the search runs on its workers, which read Parquet `data` themselves.
     """
     goal = Goal.of(measure, threshold=threshold, radius=radius, inclusive=inclusive)
     request = Request(goal, recall, banding, seed, memory)
     whole_number("max_pairs", max_pairs, 0)
     with Workers(threads) as workers:
-        search, batches = Search(load(data), request, workers), []
+        search, batches = _search(data, request, workers, client), []
         for batch in search:
             if search.funnel.found > max_pairs:
                 raise InputError(
@@ -70,9 +73,19 @@ def explain(
     inclusive: bool = False,
     threads: int | None = None,
     memory: float | None = None,
+    client: Any = None,
 ) -> planner.Explanation:
     """The plan that `similar_pairs` would run, its predicted funnel and the alternatives. Print it."""
     goal = Goal.of(measure, threshold=threshold, radius=radius, inclusive=inclusive)
     request = Request(goal, recall, banding, memory=memory)
     with Workers(threads) as workers:
-        return Search(load(data), request, workers).explanation
+        return _search(data, request, workers, client).explanation
+
+
+def _search(data: Any, request: Request, workers: Workers, client: Any) -> Search:
+    if client is None:
+        return Search(load(data), request, workers)
+    from lshlib import cluster
+    from lshlib.cluster.search import ClusterSearch
+
+    return ClusterSearch(cluster.load(data, client), request, workers)

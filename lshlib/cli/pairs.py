@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from lshlib.cli.cluster import cluster_flags, connected
 from lshlib.cli.reading import read, reading_options
 from lshlib.errors import InputError
 
@@ -52,10 +53,12 @@ if TYPE_CHECKING:
 @click.option(
     "--memory", type=float, metavar="GB", help="Budget for the plan, beyond the ratings. [default: 2]"
 )
+@cluster_flags
 @reading_options
 def pairs(
     data: str,
     reading: dict[str, Any],
+    cluster: dict[str, Any],
     measure: str,
     threshold: float | None,
     radius: float | None,
@@ -87,9 +90,17 @@ def pairs(
     output = None if output == Path("-") else output
     if output:
         check_output(output, data)
-    with Workers(threads) as workers:
-        ratings = read(data, reading)
-        search = Search(ratings.T if items else ratings, request, workers)
+    with Workers(threads) as workers, connected(cluster) as client:
+        if client is None:
+            ratings = read(data, reading)
+            search = Search(ratings.T if items else ratings, request, workers)
+        else:
+            from lshlib.cluster import load
+            from lshlib.cluster.search import ClusterSearch
+
+            blocks = load(data, client, items=items, **reading)
+            click.echo(f"Read {blocks!r}", err=True)
+            search = ClusterSearch(blocks, request, workers)
         if explain:
             click.echo(search.explanation)
             return

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from lshlib.cli.cluster import cluster_flags, connected
 from lshlib.cli.reading import reading_flags
 
 
@@ -24,6 +25,7 @@ from lshlib.cli.reading import reading_flags
     metavar="N",
     help="Notebooks to run at once, sharing the cores. [default: as in PARAMS]",
 )
+@cluster_flags
 @reading_flags
 def sweep(
     params: Path,
@@ -32,6 +34,7 @@ def sweep(
     reports: tuple[str, ...],
     jobs: int | None,
     reading: dict[str, Any],
+    cluster: dict[str, Any],
 ) -> None:
     """Run a study, then render its reports.
 
@@ -40,15 +43,17 @@ def sweep(
     """
     from lshlib import study
 
-    summary = study.sweep(
-        params,
-        out=out,
-        data=data,
-        data_options=reading,
-        reports=reports or None,
-        jobs=jobs,
-        log=lambda line: click.echo(line, err=True),
-    )
+    with connected(cluster) as client:
+        summary = study.sweep(
+            params,
+            out=out,
+            data=data,
+            data_options=reading,
+            reports=reports or None,
+            jobs=cluster.get("workers") if jobs is None else jobs,
+            executor=client and client.get_executor(pure=False),
+            log=lambda line: click.echo(line, err=True),
+        )
     for notebook, error in summary.failures.items():
         click.echo(f"Failed: {notebook}\n  {error}", err=True)
     click.echo("Open the reports at:", err=True)

@@ -1,0 +1,190 @@
+"""Sign and band on the workers.
+
+Whether a band is a pair's first collision follows from the two signatures alone. So any rows that
+hold a whole bucket, or two pieces of one, can be compared by themselves, and no pair comes twice.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from distributed import Future
+from scipy import sparse
+from tqdm import tqdm
+
+from lshlib import progress
+from lshlib.cluster.blocks import Blocks, across
+from lshlib.cluster.tasks import Job, Limits, grouped
+from lshlib.core.banding import Bands
+from lshlib.core.families import Signatures
+from lshlib.core.funnel import Funnel, pack, unpack
+from lshlib.core.plans import Hashing
+from lshlib.core.rows import Rows
+from lshlib.core.workers import Workers
+
+Work = list[tuple[int, int, int | None]]  # bands, each with a range of its shares
+ROUND = 64  # the most bands in one shuffle
+
+
+class Signed(NamedTuple):
+    """Some live rows, by their numbers in the whole data, and their signatures."""
+
+    rows: np.ndarray
+    signatures: np.ndarray
+
+    @property
+    def nbytes(self) -> int:
+        return self.rows.nbytes + self.signatures.nbytes
+
+
+class Banded:
+    """One plan and seed on a cluster. Making it signs the blocks, each where it lies."""
+
+    def __init__(self, blocks: Blocks, plan: Hashing, seed: int, *, binary: bool) -> None:
+        self.cluster, self.plan, self.seed = blocks.cluster, plan, seed
+        submit, sign = self.cluster.submit, partial(_sign, plan, seed, binary)
+        self.signed = [submit(sign, *block) for block in zip(blocks.matrices, blocks.edges, strict=False)]
+        self.sizes = self.cluster.gather([submit(_size, signed) for signed in self.signed], "Signing")
+        self.fits = sum(self.sizes) <= self.cluster.limits.signature_bytes
+        self.exchanged = 0  # bytes of signatures handed to the band tasks' workers
+
+    def signature_pairs(self, funnel: Funnel) -> Iterator[np.ndarray]:
+        """Every candidate that passes the filter, once, in packed batches."""
+        funnel.candidates_estimated = self.plan.count_every > 1
+        more: deque[Job] = deque()
+        with progress.bar("Searching", self.plan.bands) as bar:
+            jobs = self._by_band(bar) if self.fits else self._by_key(bar, funnel)
+            for (compare, parts, _), (packed, candidates, largest, left) in self.cluster.results(jobs, more):
+                more.extend((compare, parts, work) for work in left)
+                funnel.candidates += candidates
+                funnel.largest_bucket = max(funnel.largest_bucket, largest)
+                yield packed
+
+    def _job(self, parts: list[Future], bands: Iterable[int], *, two: bool = False) -> Job:
+        compare = partial(_compare, self.plan, self.seed, self.cluster.limits, two)
+        return compare, parts, [(band, 0, None) for band in bands]
+
+    def _by_band(self, bar: tqdm) -> Iterator[Job]:
+        """Every worker gets all the signatures, and a task some of the bands."""
+        self.exchanged = sum(self.sizes) * len(self.cluster.client.nthreads())
+        for bands in np.array_split(range(self.plan.bands), min(self.plan.bands, 4 * self.cluster.threads)):
+            yield self._job(self.signed, bands.tolist())
+            bar.update(len(bands))
+
+    def _by_key(self, bar: tqdm, funnel: Funnel) -> Iterator[Job]:
+        """The signatures are shuffled by their keys, a few bands at a time, and a task gets one shard."""
+        plan, cluster, room = self.plan, self.cluster, self.cluster.limits.signature_bytes
+        n_shards = -(-4 * sum(self.sizes) // room)
+        step = int(np.clip(room // max(self.sizes), 1, ROUND))
+        for first in range(0, plan.bands, step):
+            bands = range(first, min(first + step, plan.bands))
+            for band, pieces in self.shuffled(bands, n_shards):
+                yield from (self._job([piece], [band]) for piece in pieces)
+                yield from (self._job(list(both), [band], two=True) for both in combinations(pieces, 2))
+                if len(pieces) > 1:
+                    keys = [cluster.submit(partial(_keys, plan, self.seed, [band]), one) for one in pieces]
+                    largest = cluster.gather([cluster.submit(_largest_bucket, keys)])[0]
+                    funnel.largest_bucket = max(funnel.largest_bucket, largest)
+                    funnel.candidates_estimated = True
+                bar.update(1 / n_shards)
+
+    def shuffled(self, bands: range, n_shards: int) -> list[tuple[int, list[Future]]]:
+        """Each shard's band and pieces. It has several only if a giant bucket has swollen it."""
+        cluster, plan = self.cluster, self.plan
+        keys = [cluster.submit(partial(_keys, plan, self.seed, bands), signed) for signed in self.signed]
+        loads = cluster.reduce(sum, [cluster.submit(_loads, n_shards, some) for some in keys])
+        rows = cluster.gather([loads])[0]
+        each = sum(self.sizes) * len(bands) / rows.sum()
+        n_pieces = np.ceil(rows * each / (cluster.limits.signature_bytes / 2)).astype(int)
+        firsts = np.concatenate([[0], n_pieces.cumsum()])
+        senders = [(partial(_parcels, n_shards, firsts), *one) for one in zip(keys, self.signed, strict=True)]
+        pieces = cluster.exchange(senders, [partial(_joined, plan)] * firsts[-1])
+        self.exchanged += sum(self.sizes) * len(bands)
+        return [
+            (bands[k // n_shards], pieces[start:stop]) for k, (start, stop) in enumerate(pairwise(firsts))
+        ]
+
+
+def _sign(plan: Hashing, seed: int, binary: bool, matrix: sparse.csr_array, edge: int) -> Signed:
+    rows = Rows.of(matrix, binary=binary)
+    if not len(rows.live):
+        return _joined(plan, [])
+    with Workers(1) as workers:
+        return Signed(edge + rows.live, plan.family.sign(rows, plan.length, seed, workers).array[rows.live])
+
+
+def _size(signed: Signed) -> int:
+    return signed.nbytes
+
+
+def _joined(plan: Hashing, parts: list[Signed]) -> Signed:
+    rows = np.concatenate([np.empty(0, np.int64), *(part.rows for part in parts)])
+    signatures = Signatures.blank(len(rows), plan.length, plan.family.bits).array
+    if parts:
+        np.concatenate([part.signatures for part in parts], out=signatures)
+    return Signed(rows, signatures)
+
+
+def _bands(plan: Hashing, seed: int, parts: list[Signed]) -> tuple[Bands, np.ndarray]:
+    rows, signatures = _joined(plan, parts)
+    return Bands(Signatures(signatures, plan.length), np.arange(len(rows)), plan, seed), rows
+
+
+def _compare(
+    plan: Hashing, seed: int, limits: Limits, two: bool, parts: list[Signed], work: Work
+) -> tuple[np.ndarray, int, int, list[Work]]:
+    """Pairs, candidates, the largest bucket, and the work that is left once a limit is reached.
+
+    With `two` parts, only the pairs with a row in each are wanted.
+    """
+    bands, rows = _bands(plan, seed, parts)
+    found, left = [np.empty(0, np.int64)], list[Work]()
+    candidates = largest = collisions = passed = 0
+    for done, (band, start, stop) in enumerate(work if len(rows) > 1 else [], 1):
+        shares, size = bands.buckets(band)
+        largest, stop = max(largest, size), len(shares) if stop is None else stop
+        while start < stop and collisions < limits.collisions and passed < limits.pairs:
+            packed, counted = bands.compare(shares[start])
+            found.append(packed)
+            candidates, passed = candidates + counted, passed + len(packed)
+            start, collisions = start + 1, collisions + shares[start].collisions
+        if start < stop:  # in halves, so that a giant bucket soon spreads over all workers
+            halves = pairwise(sorted({start, (start + stop) // 2, stop}))
+            left = [some for some in (work[done:], *([(band, *half)] for half in halves)) if some]
+            break
+    packed = np.concatenate(found)
+    if two:
+        packed, candidates = across(packed, candidates, len(parts[0].rows), len(rows))
+    a, b = unpack(packed)
+    return pack(rows[a], rows[b]), candidates, largest, left
+
+
+def _keys(plan: Hashing, seed: int, bands: Iterable[int], signed: Signed) -> np.ndarray:
+    keyed = _bands(plan, seed, [signed])[0]
+    return np.array([keyed.keys(band) for band in bands])
+
+
+def _shards(n_shards: int, keys: np.ndarray) -> np.ndarray:
+    """For each band and row, its shard. The shards of all the bands are numbered through."""
+    return (keys.astype(np.int64) * n_shards >> 32) + n_shards * np.arange(len(keys))[:, None]
+
+
+def _loads(n_shards: int, keys: np.ndarray) -> np.ndarray:
+    return np.bincount(_shards(n_shards, keys).ravel(), minlength=n_shards * len(keys))
+
+
+def _parcels(n_shards: int, firsts: np.ndarray, keys: np.ndarray, signed: Signed) -> dict[int, Signed]:
+    """Shard s has the pieces firsts[s] to firsts[s + 1], and its rows are dealt out among them."""
+    parcels = {}
+    for shard in _shards(n_shards, keys):
+        piece = firsts[shard] + (signed.rows * 2654435761 >> 16) % (firsts[shard + 1] - firsts[shard])
+        for number, some in grouped(piece):
+            parcels[number] = Signed(signed.rows[some], signed.signatures[some])
+    return parcels
+
+
+def _largest_bucket(keys: list[np.ndarray]) -> int:
+    return int(np.unique(np.hstack(keys), return_counts=True)[1].max())

@@ -1,0 +1,103 @@
+"""Reaching a scheduler, or starting a cluster on this machine."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from numbers import Real
+
+import dask
+from distributed import Client, LocalCluster
+
+from lshlib.core.plans import whole_number
+from lshlib.errors import InputError
+
+CONNECT_SECONDS = 4
+WORKER_SECONDS = 30
+LEAST_MEMORY = 0.5  # GB: Python with the libraries loaded takes more than half of this
+MAX_WORKERS = 64
+
+
+@contextmanager
+def connect(
+    scheduler: str | None = None, *, workers: int | None = None, worker_memory: float | None = None
+) -> Iterator[Client]:
+    """A Dask client for a `with` block: of the `scheduler` at an address, or of a new local cluster.
+
+    A local cluster has `workers` processes of one thread and `worker_memory` gigabytes each (by default
+    the machine's memory, shared out). It listens on loopback only, and ends with the block.
+    """
+    if (scheduler is None) == (workers is None):
+        raise InputError("Give either --scheduler, to join a cluster, or --workers, to start one here.")
+    with ExitStack() as stack:
+        if scheduler is None:
+            client = Client(stack.enter_context(_local(workers, worker_memory)), set_as_default=False)
+        elif worker_memory is not None:
+            raise InputError("--worker-memory goes with --workers. Other workers have their own limits.")
+        else:
+            client = _joined(scheduler)
+        stack.callback(client.close)
+        check_workers(client)
+        yield client
+
+
+def check_workers(client: Client) -> None:
+    """Stop unless there are workers, and they run this lshlib: another might hash differently."""
+    if not isinstance(client, Client) or client.asynchronous or client.status != "running":
+        raise InputError("client must be an open, synchronous dask.distributed.Client.")
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(
+            f"No worker joined the scheduler in {WORKER_SECONDS} s. Start one with `dask worker ADDRESS`."
+        ) from None
+    for worker, theirs in client.run(version, "lshlib", on_error="return").items():
+        lost = isinstance(theirs, OSError)  # that is for Dask to deal with
+        if theirs != version("lshlib") and not lost:
+            has = f"lshlib {theirs}" if isinstance(theirs, str) else "no lshlib"
+            raise InputError(f"The worker {worker} has {has}. Install lshlib {version('lshlib')} there.")
+
+
+def _joined(address: str) -> Client:
+    if ":" not in str(address).rpartition("://")[2]:
+        raise InputError(f"A scheduler's address has a port, as in tcp://127.0.0.1:8786. Got {address!r}.")
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check the address, start one with `dask scheduler`, "
+            "or use --workers for a cluster on this machine."
+        ) from None
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"Cannot use {address!r} as a scheduler's address: {error}") from None
+
+
+@contextmanager
+def _local(workers: int | None, memory: float | None) -> Iterator[LocalCluster]:
+    count = whole_number("--workers", workers, 1, MAX_WORKERS)
+    if memory is not None and not (isinstance(memory, Real) and LEAST_MEMORY <= memory < 1e6):
+        raise InputError(f"--worker-memory is in gigabytes, from {LEAST_MEMORY} up, not {memory!r}.")
+    settings = {
+        "distributed.worker.multiprocessing-method": "spawn",
+        "distributed.worker.profile.enabled": False,  # only the dashboard would show it
+    }
+    with (
+        tempfile.TemporaryDirectory(prefix="lshlib-", ignore_cleanup_errors=True) as scratch,
+        dask.config.set(settings),
+        LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            processes=True,
+            memory_limit="auto" if memory is None else int(memory * 1e9),
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Dask serves health checks over HTTP even without a dashboard.
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address=None,
+            local_directory=scratch,
+            silence_logs=logging.CRITICAL,
+            env={"LSHLIB_PROGRESS": "0"},
+        ) as cluster,
+    ):
+        yield cluster

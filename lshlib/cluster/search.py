@@ -1,0 +1,66 @@
+"""A search whose stages run on the workers."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lshlib.cluster.bands import Banded
+from lshlib.cluster.blocks import Blocks
+from lshlib.cluster.verifying import Verifier, exact_pairs
+from lshlib.core.forecast import Sample
+from lshlib.core.funnel import Funnel, Pairs
+from lshlib.core.plans import Hashing
+from lshlib.core.rows import Rows
+from lshlib.core.workers import Workers
+from lshlib.search import Request, Search
+
+
+class ClusterSearch(Search):
+    """It plans from the very sample that one machine takes. `workers` are the client's threads, for that."""
+
+    def __init__(self, blocks: Blocks, request: Request, workers: Workers) -> None:
+        # No worker has to hold a whole plan, so there is no budget unless one is given.
+        self.request = replace(request, memory=request.memory or sys.float_info.max)
+        self.blocks, self.ids, self.workers, self.funnel = blocks, blocks.ids, workers, Funnel()
+        self.bytes: dict[str, int] = {}  # that each stage made or moved
+        self.rating_bytes = 5 if request.goal.measure.binary else 8  # an item's number and a value
+
+    @cached_property
+    def sample(self) -> Sample:
+        blocks, cluster, goal = self.blocks, self.blocks.cluster, self.request.goal
+        binary = goal.measure.binary
+        alive = cluster.gather([cluster.submit(_live, matrix, binary) for matrix in blocks.matrices])
+        live, n_ratings = np.flatnonzero(np.concatenate(alive)), int(blocks.sizes.sum())
+        if not len(live):
+            return Sample.of(Rows.of(sparse.csr_array((0, 1)), binary=binary), goal, self.workers)
+        chosen = blocks.fetch(live[Sample.positions(len(live), n_ratings)], binary=binary)
+        popularity = cluster.reduce(sum, [cluster.submit(_holders, matrix) for matrix in blocks.matrices])
+        matrix, holders = cluster.gather([chosen, popularity])
+        rows = Rows.of(matrix, binary=binary)
+        vars(rows)["rank"] = np.argsort(np.argsort(-holders, kind="stable"))  # the whole data's, not its own
+        return Sample(rows, len(live), n_ratings, goal, self.workers)
+
+    def __iter__(self) -> Iterator[Pairs]:
+        plan, goal, funnel = self.plan, self.request.goal, self.funnel
+        funnel.all_pairs = len(self.ids) * (len(self.ids) - 1) // 2
+        if not isinstance(plan, Hashing):
+            yield from exact_pairs(self.blocks, goal, plan, funnel)
+            return
+        with funnel.timing("sign"):
+            banded = Banded(self.blocks, plan, self.request.seed, binary=goal.measure.binary)
+        verifier = Verifier(self.blocks, goal)
+        yield from verifier.verified(banded.signature_pairs(funnel), funnel)
+        fetched = verifier.fetched * self.rating_bytes
+        self.bytes = {"sign": sum(banded.sizes), "exchange": banded.exchanged, "verify": fetched}
+
+
+def _live(matrix: sparse.csr_array, binary: bool) -> np.ndarray:
+    return Rows.of(matrix, binary=binary).energy > 0
+
+
+def _holders(matrix: sparse.csr_array) -> np.ndarray:
+    return np.bincount(matrix.indices, minlength=matrix.shape[1])
