@@ -10,6 +10,7 @@ import click
 from lshlib import __version__
 from lshlib.cli.assignment import assignment
 from lshlib.cli.pairs import pairs
+from lshlib.cli.recommend import recommend
 from lshlib.cli.sweep import init, sweep
 from lshlib.errors import InputError
 
@@ -46,5 +47,6 @@ def main() -> None:
 
 main.add_command(pairs)
 main.add_command(assignment)
+main.add_command(recommend)
 main.add_command(sweep)
 main.add_command(init)

@@ -1,0 +1,205 @@
+"""All dot products with a tile of rows at once, for data where most pairs share items.
+
+The tile is laid out as a table with a line for each item. A query's dot products with the whole
+tile are the sum of its items' lines. For sets a line is 512 bits, and the 512 counts are kept in
+binary, one line for each digit: adding a line then takes five logical operations.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import register_jitable
+
+from lshlib.core.bits import aligned, intrinsic
+from lshlib.core.jit import kernel
+from lshlib.core.nearest.heaps import KEY, key, push
+from lshlib.core.nearest.walks import Arrays
+
+SETS = 512  # in a tile
+LINE = 256  # bytes, for rows with values
+_LEVELS = 5
+_GROUP = 2**_LEVELS  # lines that are added in one step
+
+
+def blank_table(n_items: int, dtype: Any) -> np.ndarray:
+    """With a spare last line that stays zero."""
+    return aligned((n_items + 1, SETS // 8 if dtype == np.uint64 else LINE), np.uint8).view(dtype)
+
+
+@kernel
+def exact_in_float32(values: np.ndarray, energy: float) -> bool:
+    """Whether all values are halves, and sums of their products stay below float32's 24 bits."""
+    odd = 0
+    for k in range(len(values)):
+        odd += np.rint(2 * values[k]) != 2 * values[k]
+    return odd == 0 and 4 * energy < 2**24
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, lanes: int | None = None) -> Any:
+    """An array's data, as single values or as vectors."""
+    data, value = context.make_array(kind)(context, builder, array).data, context.get_value_type(kind.dtype)
+    return data if lanes is None else builder.bitcast(data, ir.VectorType(value, lanes).as_pointer())
+
+
+def _load(builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.load(builder.gep(pointer, [index]), align=4)
+
+
+@intrinsic
+def _count(typing: Any, digits: Any, n_digits: Any, table: Any, items: Any, first: Any) -> Any:
+    """Add the lines of items[first : first + _GROUP] to the counts, through a tree of full adders."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        counts, lines = (_pointer(context, builder, table, args[k], SETS // 64) for k in (0, 2))
+        listed, number = builder.gep(_pointer(context, builder, items, args[3]), [args[4]]), args[1].type
+        low = [_load(builder, counts, number(level)) for level in range(_LEVELS)]
+        upcoming = (_load(builder, listed, number(k)) for k in range(_GROUP))
+
+        def carry_into(level: int) -> Any:
+            if level == 0:
+                return _load(builder, lines, builder.zext(next(upcoming), number))
+            x, y, z = carry_into(level - 1), carry_into(level - 1), low[level - 1]
+            low[level - 1] = builder.xor(half := builder.xor(x, y), z)
+            return builder.or_(builder.and_(x, y), builder.and_(half, z))
+
+        carry = cgutils.alloca_once_value(builder, carry_into(_LEVELS))
+        for level, digit in enumerate(low):
+            builder.store(digit, builder.gep(counts, [number(level)]), align=4)
+        with cgutils.for_range(builder, args[1], start=number(_LEVELS)) as loop:
+            digit, rest = _load(builder, counts, loop.index), builder.load(carry)
+            builder.store(builder.xor(digit, rest), builder.gep(counts, [loop.index]), align=4)
+            builder.store(builder.and_(digit, rest), carry)
+
+    return types.void(digits, types.int64, table, items, types.int64), emit
+
+
+@intrinsic
+def _decode(typing: Any, counts: Any, words: Any, n_digits: Any) -> Any:
+    """counts[j] = the number whose binary digits are bit j of each line."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        out, lines = (
+            _pointer(context, builder, counts, args[0], 32),
+            _pointer(context, builder, words, args[1]),
+        )
+        vector, number = out.type.pointee, args[2].type
+        with cgutils.for_range(builder, number(SETS // 32)) as word:
+            total = cgutils.alloca_once_value(builder, vector(None))
+            with cgutils.for_range(builder, args[2]) as step:
+                digit = builder.sub(builder.sub(args[2], number(1)), step.index)  # the highest first
+                bits = _load(builder, lines, builder.add(builder.mul(digit, number(SETS // 32)), word.index))
+                ones = builder.zext(builder.bitcast(bits, ir.VectorType(ir.IntType(1), 32)), vector)
+                builder.store(builder.add(builder.shl(builder.load(total), vector(1)), ones), total)
+            builder.store(builder.load(total), builder.gep(out, [word.index]), align=4)
+
+    return types.void(counts, words, types.int64), emit
+
+
+@intrinsic
+def _add_up(typing: Any, dots: Any, table: Any, items: Any, values: Any) -> Any:
+    """dots = Σ values[k] · table[items[k]], with the sum held in registers."""
+    lanes = 8 * LINE // table.dtype.bitwidth
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        out, lines = (_pointer(context, builder, signature.args[k], args[k], lanes) for k in (0, 1))
+        listed, weights = (_pointer(context, builder, signature.args[k], args[k]) for k in (2, 3))
+        size, zero = context.make_array(items)(context, builder, args[2]).nitems, out.type.pointee(None)
+        total, lane = cgutils.alloca_once_value(builder, zero), ir.IntType(32)
+        with cgutils.for_range(builder, size) as loop:
+            line = _load(builder, lines, builder.zext(_load(builder, listed, loop.index), size.type))
+            weight = context.cast(builder, _load(builder, weights, loop.index), values.dtype, table.dtype)
+            first = builder.insert_element(zero, weight, lane(0))
+            spread = builder.shuffle_vector(first, zero, ir.VectorType(lane, lanes)(None))
+            builder.store(builder.fadd(builder.load(total), builder.fmul(spread, line)), total)
+        builder.store(builder.load(total), out, align=4)
+
+    return types.void(dots, table, items, values), emit
+
+
+@register_jitable
+def _offer_tile(
+    heaps: np.ndarray,
+    i: int,
+    order: int,
+    dots: np.ndarray,
+    x: float,
+    y: np.ndarray,
+    tile: np.ndarray,
+    own: int,
+) -> None:
+    """Most tiles hold nothing for a query, and a first loop without branches finds that out."""
+    worst, better = heaps[i, 0, KEY], 0
+    for j in range(len(tile)):
+        better += key(order, np.float64(dots[j]), x, y[j]) > worst  # rows come in order, so ties lose
+    for j in range(len(tile) if better else 0):
+        value = key(order, np.float64(dots[j]), x, y[j])
+        if value > worst and tile[j] != own:
+            push(heaps, i, value, np.float64(tile[j]), np.float64(dots[j]))
+            worst = heaps[i, 0, KEY]
+
+
+@kernel
+def scan_sets(
+    heaps: np.ndarray,
+    order: int,
+    queries: Arrays,
+    asked: Arrays,
+    rows: Arrays,
+    partners: np.ndarray,
+    energy: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Offer the `partners` to each query's heap. `asked` lists the queries, their energies and own rows."""
+    (starts, items, _), (chosen, x, own), (firsts, theirs, _) = queries, asked, rows
+    digits, last = np.empty((32, SETS // 64), np.uint64), np.empty(_GROUP, np.uint32)
+    words, counts = digits.view(np.uint32), np.empty(SETS, np.int32)
+    for base in range(0, len(partners), SETS):
+        tile = partners[base : base + SETS]
+        y = energy[tile]
+        table[:] = 0
+        for j in range(len(tile)):
+            for k in range(firsts[tile[j]], firsts[tile[j] + 1]):
+                table[theirs[k], j >> 6] |= np.uint64(1) << np.uint64(j & 63)
+        for i in range(len(chosen)):
+            start, stop, n_digits = np.int64(starts[chosen[i]]), np.int64(starts[chosen[i] + 1]), 0
+            while (stop - start) >> n_digits:
+                n_digits += 1
+            digits[: max(n_digits, _LEVELS)] = 0
+            whole = stop - (stop - start) % _GROUP
+            for first in range(start, whole, _GROUP):
+                _count(digits, n_digits, table, items, first)
+            for k in range(_GROUP):
+                last[k] = items[whole + k] if whole + k < stop else len(table) - 1
+            _count(digits, n_digits, table, last, 0)
+            _decode(counts, words, n_digits)
+            _offer_tile(heaps, i, order, counts, x[i], y, tile, own[i])
+
+
+@kernel
+def scan_values(
+    heaps: np.ndarray,
+    order: int,
+    queries: Arrays,
+    asked: Arrays,
+    rows: Arrays,
+    partners: np.ndarray,
+    energy: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """`scan_sets` for rows with values."""
+    (starts, items, values), (chosen, x, own), (firsts, theirs, their_values) = queries, asked, rows
+    dots = np.empty_like(table[0])
+    for base in range(0, len(partners), len(dots)):
+        tile = partners[base : base + len(dots)]
+        y = energy[tile]
+        table[:] = 0
+        for j in range(len(tile)):
+            for k in range(firsts[tile[j]], firsts[tile[j] + 1]):
+                table[theirs[k], j] = their_values[k]
+        for i in range(len(chosen)):
+            start, stop = starts[chosen[i]], starts[chosen[i] + 1]
+            _add_up(dots, table, items[start:stop], values[start:stop])
+            _offer_tile(heaps, i, order, dots, x[i], y, tile, own[i])

@@ -1,0 +1,119 @@
+"""The inverted index: a query meets only the rows that share an item with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from lshlib.core.jit import kernel
+from lshlib.core.measures import TIE, Measure
+from lshlib.core.rows import Rows
+
+TASK = 3e6  # visits: bounds a task's time and output
+Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Pearson:
+    """Σxy / √(Σx² Σy²) over the n items that both rows have, times (n − 1) / (n − 1 + shrinkage).
+
+    With `recentre`, x and y first lose their means over those items. It takes two shared items.
+    No hash family serves it: it ignores all but the shared items, however few they are.
+    """
+
+    recentre: bool
+    shrinkage: float
+    binary = is_distance = False
+
+
+def inverted(rows: Rows) -> Rows:
+    """For each item, the rows that hold it."""
+    binary = not len(rows.values)
+    values = np.ones(len(rows.items), np.int8) if binary else rows.values
+    arrays = values, rows.items.view(np.int32), rows.starts.astype(np.int64)
+    return Rows.of(sparse.csr_matrix(arrays, (len(rows), rows.n_items)).T.tocsr(), binary=binary)
+
+
+@kernel
+def visits(starts: np.ndarray, items: np.ndarray, chosen: np.ndarray, holders: np.ndarray) -> np.ndarray:
+    """The length of each chosen row's walk, given how many rows hold each item."""
+    total = np.zeros(len(chosen), np.int64)
+    for i in range(len(chosen)):
+        for k in range(starts[chosen[i]], starts[chosen[i] + 1]):
+            total[i] += holders[items[k]]
+    return total
+
+
+def walk(measure: Measure | Pearson, queries: Rows, chosen: np.ndarray, columns: Rows) -> Arrays:
+    """Each (i, row, dot product or correlation) where queries[chosen[i]] and the row share an item."""
+    lengths = visits(queries.starts, queries.items, chosen, columns.sizes)
+    room = np.minimum(lengths, columns.n_items).sum() + 1
+    out = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    arguments = queries.arrays, chosen, columns.arrays, columns.n_items, out
+    if isinstance(measure, Pearson):
+        size = _correlations(*arguments, measure.recentre, measure.shrinkage)
+    else:
+        size = _dots(*arguments)
+    return out[0][:size], out[1][:size], out[2][:size]
+
+
+@kernel
+def _dots(queries: Arrays, chosen: np.ndarray, columns: Arrays, n_rows: int, out: Arrays) -> int:
+    (starts, items, values), (firsts, holders, theirs), (a, b, dots) = queries, columns, out
+    sums, met, size = np.zeros(n_rows), np.zeros(n_rows, np.bool_), 0
+    for i in range(len(chosen)):
+        begun = size
+        for k in range(starts[chosen[i]], starts[chosen[i] + 1]):
+            x = np.float64(values[k]) if len(values) else 1.0
+            for place in range(firsts[items[k]], firsts[items[k] + 1]):
+                row = holders[place]
+                sums[row] += x * theirs[place] if len(theirs) else x
+                b[size] = row  # always written, but kept only the first time
+                size += not met[row]
+                met[row] = True
+        for pair in range(begun, size):
+            a[pair], dots[pair] = i, sums[b[pair]]
+            sums[b[pair]], met[b[pair]] = 0, False
+    return size
+
+
+@kernel
+def _correlations(
+    queries: Arrays,
+    chosen: np.ndarray,
+    columns: Arrays,
+    n_rows: int,
+    out: Arrays,
+    recentre: bool,
+    shrinkage: float,
+) -> int:
+    """`_dots` with six sums for each row. Only positive correlations are listed."""
+    (starts, items, values), (firsts, holders, theirs), (a, b, scores) = queries, columns, out
+    sums, met, size = np.zeros((n_rows, 6)), np.empty(n_rows + 1, np.uint32), 0
+    for i in range(len(chosen)):
+        n_met = 0
+        for k in range(starts[chosen[i]], starts[chosen[i] + 1]):
+            x = np.float64(values[k])
+            for place in range(firsts[items[k]], firsts[items[k] + 1]):
+                row, y = holders[place], np.float64(theirs[place])
+                met[n_met] = row
+                n_met += sums[row, 0] == 0
+                sums[row, 0] += 1
+                sums[row, 1] += x * y
+                sums[row, 2] += x * x
+                sums[row, 3] += y * y
+                sums[row, 4] += x
+                sums[row, 5] += y
+        for row in met[:n_met]:
+            n, xy, xx, yy = sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3]
+            if recentre:
+                x, y = sums[row, 4], sums[row, 5]
+                xy, xx, yy = n * xy - x * y, n * xx - x * x, n * yy - y * y
+            # Equal ratings have no variance, but rounding can leave them a trace of one.
+            if n > 1 and xy > 0 and xx > TIE * sums[row, 2] * n and yy > TIE * sums[row, 3] * n:
+                correlation = min(xy / np.sqrt(xx * yy), 1.0)
+                a[size], b[size], scores[size] = i, row, correlation * ((n - 1) / (n - 1 + shrinkage))
+                size += correlation > TIE
+            for part in range(6):
+                sums[row, part] = 0
+    return size

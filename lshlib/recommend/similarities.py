@@ -1,0 +1,95 @@
+"""The measures that neighbours can be chosen by: the core's, and three kinds of Pearson correlation."""
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lshlib.core.measures import ALIASES, MEASURES, Measure, get_measure
+from lshlib.core.nearest.walks import Pearson
+from lshlib.core.rows import Rows
+from lshlib.errors import InputError, unknown
+
+SHRINKAGE = {"pearson": 0.0, "pearson-mean": 0.0, "pearson-baseline": 100.0}
+REGULARIZATION = (15.0, 10.0)
+
+
+class Baseline(NamedTuple):
+    """The estimate mean + rows[x] + columns[y] of the rating in row x and column y."""
+
+    mean: float
+    rows: np.ndarray
+    columns: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: Any, regularization: tuple[float, float] = REGULARIZATION) -> "Baseline":
+        """Alternating least squares: each bias is the sum of its errors over their number plus a constant."""
+        mean = float(matrix.data.sum(dtype=float)) / max(matrix.nnz, 1)
+        rated = with_values(matrix, matrix.data - np.float64(mean))
+        row_sums, column_sums = rated.sum(axis=1), rated.sum(axis=0)
+        rated.data[:] = 1
+        row_counts = np.maximum(rated.sum(axis=1) + regularization[0], 1)
+        column_counts = np.maximum(rated.sum(axis=0) + regularization[1], 1)
+        rows = np.zeros(matrix.shape[0])
+        for _ in range(10):
+            columns = (column_sums - rated.T @ rows) / column_counts
+            rows = (row_sums - rated @ columns) / row_counts
+        return cls(mean, rows, columns)
+
+    @property
+    def T(self) -> "Baseline":
+        return Baseline(self.mean, self.columns, self.rows)
+
+    def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Position −1 stands for an unknown row or column, which has no bias."""
+        return self.mean + np.where(x < 0, 0, self.rows[x]) + np.where(y < 0, 0, self.columns[y])
+
+
+def with_values(matrix: Any, values: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def row_means(matrix: Any) -> np.ndarray:
+    """For each stored rating, the mean of its row."""
+    sizes = np.diff(matrix.indptr)
+    return np.repeat(matrix @ np.ones(matrix.shape[1]) / np.maximum(sizes, 1), sizes)
+
+
+def at_least_zero(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise InputError(f"{name} must be a number of 0 or more, not {value!r}.")
+    return float(value)
+
+
+def spelled(name: str) -> str:
+    return str(name).lower().replace("_", "-")
+
+
+def choose_measure(name: str, shrinkage: float | None) -> Measure | Pearson:
+    if spelled(name) in SHRINKAGE:
+        amount = SHRINKAGE[spelled(name)] if shrinkage is None else at_least_zero("shrinkage", shrinkage)
+        return Pearson(spelled(name) == "pearson", amount)
+    if spelled(name) not in [*MEASURES, *ALIASES]:
+        raise unknown("measure", name, [*MEASURES, *SHRINKAGE])
+    if shrinkage:
+        raise InputError(f"Only the Pearson correlations are shrunk. Leave out shrinkage for {name}.")
+    return get_measure(name)
+
+
+def rows_for(matrix: Any, name: str, baseline: Baseline | None = None) -> Rows:
+    """The rows as this measure reads them: sets, ratings, or ratings less what it centres them on."""
+    name = spelled(name)
+    if name not in SHRINKAGE:
+        return Rows.of(matrix, binary=get_measure(name).binary)
+    if name == "pearson":  # any shift gives the same correlation, and small numbers round less
+        values = matrix.data - np.round(matrix.data.sum(dtype=float) / max(matrix.nnz, 1))
+    elif name == "pearson-mean":
+        means = row_means(matrix)
+        values = np.where(np.isclose(matrix.data, means, 1e-12, 0), 0, matrix.data - means)
+    else:
+        mean, rows, columns = baseline or Baseline.of(matrix)
+        values = columns[matrix.indices]
+        values += np.repeat(mean + rows, np.diff(matrix.indptr))
+        np.subtract(matrix.data, values, out=values)
+    return Rows.of(with_values(matrix, values), binary=False)
