@@ -62,7 +62,12 @@ def panels(titles: Iterable[str], *, x: str, y: str, height: float = 3.4) -> Ite
         axes.set(title=label(title), xlabel=x, ylabel="" if position % across else y)
         legend |= {text: handle for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
     if legend:
-        figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=min(len(legend), 5))
+        figure.legend(
+            legend.values(),
+            legend.keys(),
+            loc="outside lower center",
+            ncols=min(len(legend), 4 if across == 1 else 6),
+        )
     plt.show()
 
 
