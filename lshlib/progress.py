@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import lru_cache
 from typing import Any, TextIO, cast
 
 from tqdm import tqdm
@@ -10,7 +11,10 @@ tqdm.monitor_interval = 0
 
 
 class _NotebookLine:
-    """A stream that shows its last line in one notebook output, and empties that output at the end."""
+    """A stream that shows its last line in one notebook output, and empties that output at the end.
+
+    A kernel can empty an output but not remove it, so all the bars of a cell share one.
+    """
 
     encoding = "utf-8"
 
@@ -20,10 +24,10 @@ class _NotebookLine:
     def write(self, text: str) -> None:
         from IPython.display import display
 
-        content = {"text/plain": text.strip()} if text.strip() else {}
+        content = {"text/plain": text.strip()}
         if self._output is not None:
             self._output.update(content, raw=True)
-        elif content:
+        elif text.strip():
             self._output = display(content, raw=True, display_id=True)
 
     def flush(self) -> None:
@@ -36,13 +40,22 @@ def kernel() -> Any:
     return getattr(shell, "kernel", None)
 
 
+@lru_cache(maxsize=1)
+def _line_for(request_id: str) -> TextIO:
+    return cast(TextIO, _NotebookLine())
+
+
 def _audience() -> TextIO | None:
     if os.environ.get("LSHLIB_PROGRESS") == "0":
         return None
-    if kernel() is not None:
-        # papermill and nbconvert run cells with input turned off; a person's front end allows it.
-        return cast(TextIO, _NotebookLine()) if getattr(kernel(), "_allow_stdin", False) else None
-    return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
+    if kernel() is None:
+        return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
+    # papermill and nbconvert run cells with input turned off; a person's front end allows it.
+    if not getattr(kernel(), "_allow_stdin", False):
+        return None
+    request = kernel().get_parent().get("header", {})
+    # A widget's callback shows in an Output widget, which ignores updates but obeys carriage returns.
+    return sys.stdout if request.get("msg_type") == "comm_msg" else _line_for(request.get("msg_id"))
 
 
 def bar(label: str, total: float | None, *, delay: float = 0.5) -> tqdm:
@@ -56,5 +69,6 @@ def bar(label: str, total: float | None, *, delay: float = 0.5) -> tqdm:
         disable=stream is None,
         leave=False,
         delay=delay,
+        position=None if kernel() is None else 0,  # only a terminal can stack bars
         bar_format=layout,
     )
