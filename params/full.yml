@@ -67,7 +67,17 @@ experiments:
       - {signature_threshold: 0.73, hyperplanes: sign, rows: 50, length: 150}
 
 reports:
+  - 01-start-here
+  - 02-the-data
+  - notebook: 02-the-data
+    data: movielens
+  - 03-theory
   - 04-signature-error
   - notebook: 05-sweep-report
     parameters: {experiments: [tables], time_budget: 5}
   - 06-rows-bands-filters
+  - notebook: 07-similar-movies
+    data: movielens
+    parameters: {seeds_on_all: 5}
+  - notebook: 08-explorer
+    parameters: {sample_pairs: 1_000_000}

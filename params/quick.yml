@@ -44,6 +44,9 @@ experiments:
       - {signature_threshold: 0.73, hyperplanes: sign, rows: 30, length: [90, 120]}
 
 reports:
+  - 01-start-here
+  - 02-the-data
+  - 03-theory
   - 04-signature-error
   - notebook: 05-sweep-report
     parameters: {experiments: [tables], time_budget: 2}
@@ -51,3 +54,8 @@ reports:
     data: movielens
     parameters: {time_budget: 0.5}
   - 06-rows-bands-filters
+  - notebook: 07-similar-movies
+    data: movielens
+    parameters: {seeds_on_all: 1}
+  - notebook: 08-explorer
+    parameters: {seeds: [2020, 20, 100]}

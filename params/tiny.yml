@@ -36,7 +36,17 @@ experiments:
     settings: {signature_threshold: 0.68, hyperplanes: sign, rows: 10, bands: [5, 20, 80]}
 
 reports:
+  - 01-start-here
+  - notebook: 02-the-data
+    parameters: {sample_pairs: 20_000}
+  - notebook: 03-theory
+    parameters: {length: 2000}
   - 04-signature-error
   - notebook: 05-sweep-report
     parameters: {experiments: [tables], time_budget: 0.1}
   - 06-rows-bands-filters
+  - notebook: 07-similar-movies
+    data: movielens
+    parameters: {seeds: [2020, 20], most_movies: 1000, best_known: 200}
+  - notebook: 08-explorer
+    parameters: {seeds: [2020, 20], sample_pairs: 30_000}

@@ -1,0 +1,113 @@
+"""The explorer and the progress bar, as a person meets them in JupyterLab."""
+
+import re
+from itertools import combinations
+
+import nbformat
+import numpy as np
+from playwright.sync_api import expect
+
+from lshlib.study.templates import BUILT_IN
+
+
+def write_ratings(path):
+    """Sixty users in six groups of like taste. Returns the Jaccard similarity of every pair."""
+    rng = np.random.default_rng(0)
+    users = [set(10 * (user % 6) + rng.choice(30, 20, replace=False)) for user in range(60)]
+    lines = [f"u{user},m{item},{1 + item % 5}\n" for user, items in enumerate(users) for item in items]
+    path.write_text("user,item,rating\n" + "".join(lines))
+    return np.array([len(a & b) / len(a | b) for a, b in combinations(users, 2)])
+
+
+def test_the_explorer_predicts_searches_and_loads(lab, subtests):
+    similarities = write_ratings(lab.folder / "ratings.csv")
+    notebook = nbformat.read(BUILT_IN / "notebooks" / "08-explorer.ipynb", as_version=4)
+    parameters = next(cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+    parameters.source += "\ndata, threshold, signature_threshold, rows, bands = 'ratings.csv', 0.5, 0, 2, 60"
+    lab.run_all(notebook, "explorer.ipynb")
+
+    page = lab.page
+    figure, words = page.locator("img.widget-image"), page.locator(".widget-html-content")
+    loaded, result = page.locator(".widget-output").first, page.locator(".widget-output").last
+    words.or_(page.locator("[data-mime-type$='stderr']")).first.wait_for()
+    assert page.locator("[data-mime-type$='stderr']").all_inner_texts() == []
+
+    def check_prediction(rows):
+        expect(words).to_contain_text(f"With {rows * 60} hashes")
+        predicted = re.search(r"expect ([\d,]+) candidates", words.inner_text())[1]
+        assert abs(int(predicted.replace(",", "")) - (1 - (1 - similarities**rows) ** 60).sum()) <= 2
+
+    check_prediction(rows=2)
+    figure.evaluate("image => image.decode()")
+    before = figure.screenshot()
+    page.get_by_role("button", name="Run the search").click()
+    # These bands miss a true pair less than once in thirty million times.
+    expect(result).to_contain_text(f"Found {(similarities > 0.5).sum()} among")
+    expect(result.locator("tbody tr").first).to_contain_text(f"{similarities.max():.3f}")
+
+    address = figure.get_attribute("src")
+    page.locator(".widget-slider", has_text="rows r").get_by_role("slider").press("ArrowRight")
+    check_prediction(rows=3)
+    expect(figure).not_to_have_attribute("src", address)
+    figure.evaluate("image => image.decode()")
+    assert figure.screenshot() != before
+    expect(result).to_have_text("")  # it was the result of another setting
+
+    with subtests.test("a missing file is a message, and the data stays"):
+        page.get_by_placeholder("ratings.csv").fill("absent.csv")
+        expect(page.get_by_role("combobox", name="data", exact=True)).to_have_value("a file")
+        page.get_by_role("button", name="Load", exact=True).click()
+        expect(loaded).to_contain_text("absent.csv")
+        assert loaded.inner_text().startswith("That did not work.")
+        check_prediction(rows=3)
+
+    with subtests.test("other data"):
+        (lab.folder / "<b>few.csv").write_text("user,item\nx,a\nx,b\ny,a\ny,b\nz,c\n")
+        page.get_by_placeholder("ratings.csv").fill("<b>few.csv")
+        page.get_by_role("button", name="Load", exact=True).click()
+        expect(words).to_contain_text("Users of <b>few.csv")
+        expect(words).to_contain_text("Expect to find 1 of 1")
+
+    with subtests.test("the saved notebook has a figure and no error"):
+        outputs = [out for cell in lab.save("explorer.ipynb").cells for out in cell.get("outputs", [])]
+        assert any("image/png" in out.get("data", {}) for out in outputs)
+        assert {out.output_type for out in outputs} <= {"display_data", "execute_result"}
+
+
+# Each bar waits for a file, so that the test sees it however slow the machine is.
+WORK = """
+import time, pathlib, ipywidgets
+from lshlib import progress
+
+def work(*labels):
+    for label in labels:
+        with progress.bar(label, 2, delay=0) as bar:
+            time.sleep(0.2)
+            bar.update()
+            while not pathlib.Path(label).exists():
+                time.sleep(0.05)
+    print("done")
+
+output, button = ipywidgets.Output(), ipywidgets.Button(description="Go")
+button.on_click(output.capture()(lambda _: work("third")))
+ipywidgets.VBox([button, output])
+"""
+
+
+def test_progress_shows_in_cells_and_widgets_and_is_not_saved(lab):
+    cells = [nbformat.v4.new_code_cell(code) for code in (WORK, 'print("start"); work("first", "second")')]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    lab.run_all(nbformat.v4.new_notebook(cells=cells, metadata=kernel), "progress.ipynb")
+
+    def watch(area, *labels):
+        for label in labels:
+            expect(area).to_contain_text(re.compile(f"{label}: +50%"))
+            (lab.folder / label).touch()
+        expect(area).to_contain_text("done")
+        assert "%" not in area.inner_text()
+
+    watch(lab.page.locator(".jp-Cell-outputArea").nth(1), "first", "second")
+    lab.page.get_by_role("button", name="Go", exact=True).click()
+    watch(lab.page.locator(".widget-output"), "third")
+    saved = lab.save("progress.ipynb").cells[1].outputs
+    assert [out.get("text") or out.data for out in saved] == ["start\n", {"text/plain": ""}, "done\n"]
