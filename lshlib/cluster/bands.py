@@ -22,7 +22,7 @@ from lshlib.core.banding import Bands
 from lshlib.core.families import Signatures
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.plans import Hashing
-from lshlib.core.rows import Rows
+from lshlib.core.rows import Rows, spans
 from lshlib.core.workers import Workers
 
 Work = list[tuple[int, int, int | None]]  # bands, each with a range of its shares
@@ -78,7 +78,11 @@ class Banded:
         """The signatures are shuffled by their keys, a few bands at a time, and a task gets one shard."""
         plan, cluster, room = self.plan, self.cluster, self.cluster.limits.signature_bytes
         n_shards = -(-4 * sum(self.sizes) // room)
-        step = int(np.clip(room // max(self.sizes), 1, ROUND))
+        # Few large senders: each has a parcel for every shard.
+        merged = list(spans(np.array(self.sizes), room / 16))
+        self.signed = [cluster.submit(partial(_joined, plan), self.signed[a:b]) for a, b in merged]
+        self.sizes = [sum(self.sizes[a:b]) for a, b in merged]
+        step = int(np.clip(room // (2 * max(self.sizes)), 1, ROUND))
         for first in range(0, plan.bands, step):
             bands = range(first, min(first + step, plan.bands))
             for band, pieces in self.shuffled(bands, n_shards):
@@ -153,7 +157,8 @@ def _compare(
             start, collisions = start + 1, collisions + shares[start].collisions
         if start < stop:  # in halves, so that a giant bucket soon spreads over all workers
             halves = pairwise(sorted({start, (start + stop) // 2, stop}))
-            left = [some for some in (work[done:], *([(band, *half)] for half in halves)) if some]
+            left += [work[done:]] if work[done:] else []
+            left += [[(band, *half)] for half in halves]
             break
     packed = np.concatenate(found)
     if two:

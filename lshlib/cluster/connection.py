@@ -1,6 +1,7 @@
 """Reaching a scheduler, or starting a cluster on this machine."""
 
 import logging
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -81,10 +82,16 @@ def _local(workers: int | None, memory: float | None) -> Iterator[LocalCluster]:
     settings = {
         "distributed.worker.multiprocessing-method": "spawn",
         "distributed.worker.profile.enabled": False,  # only the dashboard would show it
+        "distributed.worker.memory.target": 0.3,  # spill early, which leaves room for a task
+        "distributed.worker.memory.pause": False,  # a worker that cannot free memory would pause for ever
+        # Dask's default hands every freed array back to the system, and each new one pays for its pages.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**25,
+        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
     }
     with (
         tempfile.TemporaryDirectory(prefix="lshlib-", ignore_cleanup_errors=True) as scratch,
         dask.config.set(settings),
+        _environment_kept(),
         LocalCluster(
             n_workers=count,
             threads_per_worker=1,
@@ -101,3 +108,15 @@ def _local(workers: int | None, memory: float | None) -> Iterator[LocalCluster]:
         ) as cluster,
     ):
         yield cluster
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Dask sets its workers' variables, such as OMP_NUM_THREADS=1, in this process too."""
+    before = {name: os.environ.get(name) for name in dask.config.get("distributed.nanny.pre-spawn-environ")}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})

@@ -144,7 +144,8 @@ class _Table:
             edges = block_edges(rows.counts, cluster)
             receivers = [partial(_block, (stop - start, width), rule) for start, stop in pairwise(edges)]
             matrices = cluster.exchange(
-                self._jobs(partial(_parcels, edges=edges, items=items), whole), receivers
+                self._jobs(partial(_parcels, items=items), whole, cluster.submit(np.asarray, edges)),
+                receivers,
             )
             facts = cluster.gather([cluster.submit(_facts, matrix) for matrix in matrices], "Shuffling")
         sizes, lows, highs, held = zip(*facts, strict=True)
@@ -159,7 +160,7 @@ class _Table:
             else:
                 told.note(f"{said} ({rule})")
         for role, ids in zip(("user", "item"), (rows.labels, columns)[:: -1 if items else 1], strict=True):
-            _remark_on_ids(role, ids, told)
+            _remark_on_ids(role, ids, self.reading)
         n_users, n_items = (len(rows.labels), width)[:: -1 if items else 1]
         said = f"{counted(n_users, 'user')}, {counted(n_items, 'item')}, {counted(total, 'rating')}"
         self.scale = min(lows), max(highs)
@@ -174,8 +175,8 @@ def _parcels(
     first: int | None,
     users: pd.Index | None,
     whole: census.Census,
-    *,
     edges: np.ndarray,
+    *,
     items: bool,
 ) -> dict[int, Parcel]:
     """A piece's entries by block, under the whole data's numbers. Repeats stay in the file's order."""

@@ -46,9 +46,11 @@ class Cluster:
         check_workers(client)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         self.client, self.threads = client, max(sum(worker["nthreads"] for worker in workers), 1)
-        # A task holds its signatures three times over, beside the libraries and the worker's ratings.
-        room = [w["memory_limit"] // w["nthreads"] // 12 for w in workers if w["memory_limit"]]
-        self.limits = limits or Limits(signature_bytes=min([Limits.signature_bytes, *room]))
+        room = min((w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]), default=2**40)
+        # A task should stay within a quarter of that. It needs 150 bytes a rating, or its signatures thrice.
+        self.limits = limits or Limits(
+            min(Limits.ratings, room // 600), min(Limits.signature_bytes, room // 12)
+        )
 
     def submit(self, *job: Any) -> Future:
         with _explained(), dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
@@ -59,7 +61,8 @@ class Cluster:
 
         Only a few are under way at a time, so results never pile up before a slow reader.
         """
-        jobs, running, finished = iter(jobs), {}, as_completed(loop=self.client.loop)
+        running: dict[Future, Job] = {}
+        jobs, finished = iter(jobs), as_completed(loop=self.client.loop)
         while True:
             while len(running) < 2 * self.threads + 1 and (job := more.pop() if more else next(jobs, None)):
                 future = self.submit(*job)

@@ -1,0 +1,182 @@
+"""One machine against a local cluster on the same Parquet, and an estimate for 100 million users.
+
+    python benchmarks/cluster.py [--users 103703] [--workers 2] [--worker-memory 1] [-m jaccard] [-m cosine]
+
+The data is the synthetic stand-in, written in random order to a temporary folder. Each run is a new
+process, so its time includes imports and starting the cluster. Peaks come from /proc, so this needs Linux.
+"""
+
+import argparse
+import multiprocessing
+import re
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+import lshlib
+
+PARTS = 64
+LARGE = 100_000_000  # users
+SHUFFLED_BANDS = 8
+
+
+def write_parts(folder: Path, users: int) -> int:
+    """Returns the size of the table in memory."""
+    ratings = lshlib.load("netflix-like", users=users)
+    matrix, size = ratings.matrix, 0
+    rows = np.repeat(np.arange(users, dtype=np.int32), np.diff(matrix.indptr))
+    for number, some in enumerate(np.array_split(np.random.default_rng(0).permutation(matrix.nnz), PARTS)):
+        columns = ratings.users[rows[some]], ratings.items[matrix.indices[some]], matrix.data[some]
+        table = pa.table([np.asarray(column, np.int64) for column in columns], ["user", "movie", "rating"])
+        pyarrow.parquet.write_table(table, folder / f"part-{number}.parquet")
+        size += table.nbytes
+    return size
+
+
+def peak() -> int:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
+
+
+def alone(folder: Path, measure: str) -> dict:
+    return {"pairs": lshlib.similar_pairs(folder, measure), "peak": peak()}
+
+
+def together(folder: Path, measure: str, workers: int, memory: float) -> dict:
+    from lshlib import cluster
+    from lshlib.cluster.search import ClusterSearch
+    from lshlib.core.measures import Goal
+    from lshlib.core.workers import Workers
+    from lshlib.search import Request
+
+    with cluster.connect(workers=workers, worker_memory=memory) as client, Workers() as threads:
+        started = set(client.nthreads())
+        blocks = cluster.load(folder, client)
+        search = ClusterSearch(blocks, Request(Goal.of(measure)), threads)
+        run = {"pairs": search.table(search), "plan": str(search.plan), "peak": peak()}
+        run["worker"] = max(client.run(peak).values())
+        run["restarts"] = len(started - set(client.nthreads()))
+        run["seconds"], run["bytes"] = blocks.seconds | search.funnel.seconds, blocks.bytes | search.bytes
+        start = time.perf_counter()
+        run["large"] = scaled(search, run, workers) if run["plan"].startswith("LSH") else None
+        run["aside"] = time.perf_counter() - start
+    return run
+
+
+def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[float, float]]]:
+    """The plan for LARGE users, the measured rate of the exchange, and each stage's core-seconds and bytes.
+
+    Stages that touch each rating once grow with the users. Comparing and verifying grow with the pairs:
+    they follow the planner's forecast for LARGE users, corrected by how this run compared to its forecast.
+    """
+    from lshlib.cluster.bands import Banded
+    from lshlib.core import planner
+    from lshlib.core.forecast import Sample
+
+    sample, small = search.sample, search.explanation.best
+    growth = LARGE / sample.n_rows
+    larger = Sample(sample.rows, LARGE, int(sample.n_ratings * growth), sample.goal, sample.workers)
+    large = planner.forecasts(larger, 0.99, exact=False)[0]
+
+    def signing(of: Sample, plan) -> float:
+        return plan.length * plan.family.cost(of.n_rows, of.n_ratings, of.rows.n_items) / 1e9
+
+    def comparing(of: Sample, forecast) -> float:
+        return forecast.seconds - signing(of, forecast.plan) - of.verifying(forecast.signature_pairs) / 1e9
+
+    # At this size every worker gets all signatures. At LARGE they are shuffled, so time that on a few bands.
+    few = replace(small.plan, bands=SHUFFLED_BANDS)
+    banded = Banded(search.blocks, few, 0, binary=sample.goal.measure.binary)
+    start = time.perf_counter()
+    shards = banded.shuffled(range(few.bands), 2 * cores)
+    cluster = search.blocks.cluster
+    cluster.gather([cluster.submit(len, piece) for _, pieces in shards for piece in pieces])
+    rate = banded.exchanged / (time.perf_counter() - start) / cores
+
+    spent, moved = {stage: s * cores for stage, s in run["seconds"].items()}, run["bytes"]
+    signatures = LARGE * (large.plan.length * large.plan.family.bits / 8 + 8)
+    exchanged = signatures * large.plan.bands
+    pairs = large.signature_pairs / search.funnel.signature_pairs
+    stages = {stage: (spent[stage] * growth, moved[stage] * growth) for stage in ("count", "shuffle")}
+    stages["sign"] = spent["sign"] * signing(larger, large.plan) / signing(sample, small.plan), signatures
+    stages["exchange"] = exchanged / rate, exchanged
+    stages["search"] = spent["search"] * comparing(larger, large) / comparing(sample, small), 0
+    # Among so many users the pairs of a batch share few rows, so each pair fetches both of its own.
+    fetched = large.signature_pairs * 2 * sample.n_ratings / sample.n_rows * search.rating_bytes
+    stages["verify"] = spent["verify"] * pairs + fetched / rate, fetched
+    return str(large.plan), rate, stages
+
+
+def in_new_process(function, *arguments) -> dict:
+    start = time.perf_counter()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        run = pool.submit(function, *arguments).result()
+    return run | {"total": time.perf_counter() - start - run.get("aside", 0)}
+
+
+def size(count: float) -> str:
+    power = min(int(np.log10(max(count, 1)) // 3), 5)
+    return f"{float(f'{count / 1000**power:.3g}'):,g} {' kMGTP'[power].strip()}B" if count else ""
+
+
+def rough(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.10g}"
+
+
+def report(measure: str, one: dict, many: dict, args: argparse.Namespace) -> None:
+    same = "equal" if one["pairs"].equals(many["pairs"]) else "DIFFERENT"
+    print(f"\n**{measure}**, by {many['plan']}. The {len(one['pairs']):,} pairs are {same}.\n")
+    print("| Run | Seconds | Peak memory |\n|---|--:|---|")
+    print(f"| One machine | {one['total']:.1f} | {size(one['peak'])} |")
+    print(
+        f"| {args.workers} workers, each limited to {args.worker_memory:g} GB "
+        f"| {many['total']:.1f} ({many['total'] / one['total']:.1f}×) | worker {size(many['worker'])}, "
+        f"client with scheduler {size(many['peak'])}, {many['restarts']} restarts |"
+    )
+    plan, rate, large = many["large"] or ("", 0, {})
+    print(f"\n| Stage | Seconds | Bytes | Estimate for {LARGE:,} users: core-hours | Bytes |")
+    print("|---|--:|--:|--:|--:|")
+    print(f"| start and stop | {many['total'] - sum(many['seconds'].values()):.1f} | | | |")
+    for stage in ("count", "shuffle", "plan", "sign", "exchange", "search", "verify"):
+        seconds = f"{many['seconds'][stage]:.1f}" if stage in many["seconds"] else ""
+        estimate = f"{rough(large[stage][0] / 3600)} | {size(large[stage][1])}" if stage in large else " | "
+        print(f"| {stage} | {seconds} | {size(many['bytes'].get(stage, 0))} | {estimate} |")
+    if large:
+        hours = sum(seconds for seconds, _ in large.values()) / 3600
+        print(
+            f"\nEstimate, not a measurement: {rough(hours)} core-hours, or {rough(hours / 1000)} hours on "
+            f"1,000 cores, by {plan}. The exchange was measured at {size(rate)} a second and core."
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--users", type=int, default=103_703)
+    parser.add_argument("--workers", type=int, default=2, help="at most the number of cores")
+    parser.add_argument("--worker-memory", type=float, default=1.0, metavar="GB")
+    parser.add_argument("-m", "--measure", action="append", help="default: jaccard and cosine")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        in_memory = write_parts(folder, args.users)
+        on_disk = sum(path.stat().st_size for path in folder.iterdir())
+        print(
+            f"Synthetic stand-in of {args.users:,} users in random order: {PARTS} Parquet files, "
+            f"{size(on_disk)} on disk and {size(in_memory)} as a table in memory."
+        )
+        for measure in args.measure or ["jaccard", "cosine"]:
+            lshlib.similar_pairs(folder / "part-0.parquet", measure, banding="auto")  # compiles the kernels
+            one = in_new_process(alone, folder, measure)
+            many = in_new_process(together, folder, measure, args.workers, args.worker_memory)
+            report(measure, one, many, args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,182 @@
+import os
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+import lshlib
+from lshlib import Banding
+from lshlib.core.exact import Bitmaps, Folding, Prefixes
+from lshlib.core.measures import Goal
+from lshlib.core.workers import Workers
+from lshlib.search import Request, Search
+
+pytest.importorskip("distributed")
+from lshlib.cluster.search import ClusterSearch
+from lshlib.cluster.tasks import Cluster
+
+SMALL = {"ratings": 9000}
+SHARDED = SMALL | {"signature_bytes": 300_000}
+
+
+@pytest.fixture(scope="module")
+def blocks(spread, parts):
+    return spread(parts, SMALL)
+
+
+def compare(blocks, ratings, request, plan=None):
+    """Run both searches, check that the pairs are equal, and return the searches."""
+    with Workers(1) as workers:
+        one, many = Search(ratings, request, workers), ClusterSearch(blocks, request, workers)
+        if plan:
+            one.plan = many.plan = plan
+        expected = one.table(one)
+        pd.testing.assert_frame_equal(many.table(many), expected, check_exact=True)
+    assert len(expected) == many.funnel.found > 0
+    assert (many.plan, many.funnel.all_pairs) == (one.plan, one.funnel.all_pairs)
+    return one, many
+
+
+@pytest.mark.parametrize(
+    ("measure", "options"),
+    [
+        ("jaccard", {"banding": Banding(rows=6, bands=5, signature_threshold=0.5), "seed": 3}),
+        ("jaccard", {"banding": "auto", "recall": 0.6}),
+        ("cosine", {"banding": "auto", "recall": 0.6, "seed": 1}),
+        ("discrete-cosine", {}),
+        ("hamming", {"radius": 16, "banding": Banding(rows=20, bands=4)}),
+        ("euclidean", {"radius": 9, "banding": Banding(rows=8, bands=4)}),
+    ],
+)
+def test_pairs_and_plan_equal_one_machines(client, blocks, parts, measure, options):
+    expected = lshlib.similar_pairs(parts, measure, **options)
+    found = lshlib.similar_pairs(blocks, measure, client=client, **options)
+    assert len(expected) > 100
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    assert found.attrs["plan"] == expected.attrs["plan"]
+
+
+def test_the_forecast_equals_one_machines_when_the_sample_is_a_part(client):
+    ratings = lshlib.load("netflix-like", users=400)
+    assert lshlib.explain(ratings, "cosine", client=client) == lshlib.explain(ratings, "cosine")
+
+
+def test_signatures_too_large_for_a_worker_are_sharded(spread, parts):
+    request = Request(Goal.of("jaccard"), banding=Banding(rows=4, bands=3))
+    one, many = compare(spread(parts, SHARDED), lshlib.load(parts), request)
+    assert many.bytes["exchange"] == 3 * many.bytes["sign"] > 3 * SHARDED["signature_bytes"]
+    assert replace(many.funnel, seconds={}) == replace(one.funnel, seconds={})
+
+
+@pytest.mark.parametrize(("measure", "join"), [("js", Bitmaps(3.0)), ("js", Prefixes()), ("cs", Folding(64))])
+def test_exact_joins_run_over_pairs_of_blocks(blocks, parts, measure, join):
+    compare(blocks, lshlib.load(parts), Request(Goal.of(measure), 1), join)
+
+
+def twins(count):
+    """Identical users among some others."""
+    rows = np.random.default_rng(0).random((count + 50, 30)) < 0.3
+    rows[25 : 25 + count] = rows[25]
+    return lshlib.load(pd.DataFrame(np.argwhere(rows), columns=["user", "item"]))
+
+
+@pytest.fixture
+def sizes(monkeypatch):
+    """The number of pairs in each result that a task hands back."""
+    sizes, results = [], Cluster.results
+
+    def watched(*arguments):
+        for job, result in results(*arguments):
+            if result is not None:
+                sizes.append(np.shape(result[0])[-1])
+            yield job, result
+
+    monkeypatch.setattr(Cluster, "results", watched)
+    return sizes
+
+
+def test_a_giant_bucket_is_compared_in_several_tasks(spread, sizes):
+    request = Request(Goal.of("cosine", threshold=1), banding=Banding(rows=16, bands=1))
+    with Workers(1) as workers:
+        search = ClusterSearch(spread(twins(2300), {"pairs": 2_000_000}), request, workers)
+        pairs = np.concatenate([batch.a << 32 | batch.b for batch in search])
+    a, b = np.triu_indices(2300, 1)
+    assert np.array_equal(np.sort(pairs), (a + 25) << 32 | (b + 25))
+    assert max(sizes) < 2_100_000 < len(pairs)
+
+
+def test_a_bucket_too_large_for_a_worker_is_cut_into_pieces(spread, sizes):
+    ratings, request = twins(300), Request(Goal.of("jaccard"), banding=Banding(rows=8, bands=2))
+    one, many = compare(spread(ratings, {"signature_bytes": 250_000, "pairs": 50_000}), ratings, request)
+    assert many.funnel.largest_bucket == one.funnel.largest_bucket >= 300
+    assert many.funnel.candidates == pytest.approx(one.funnel.candidates, rel=0.1)
+    assert max(sizes) < one.funnel.found / 3
+
+
+def test_an_exact_task_that_finds_too_much_is_split(spread, sizes):
+    ratings = twins(150)
+    compare(spread(ratings, {"pairs": 2500}), ratings, Request(Goal.of("jaccard"), 1))
+    assert max(sizes) <= 2500
+
+
+def test_verification_fetches_only_the_rows_of_its_pairs(blocks, parts):
+    ratings = lshlib.load(parts)
+    request = Request(Goal.of("jaccard", threshold=0), banding=Banding(rows=30, bands=2))
+    one, many = compare(blocks, ratings, request)
+    with Workers(1) as one.workers:
+        rows = ratings.positions(np.unique(one.table(one)[["a", "b"]]))
+    assert many.bytes["verify"] == ratings.matrix[rows].nnz * many.rating_bytes
+    assert len(rows) < len(ratings.users) / 3
+
+
+@pytest.mark.parametrize("banding", [None, Banding(rows=2, bands=2)])
+def test_rows_that_are_all_zero_give_no_pairs(client, banding):
+    zeros = pd.DataFrame({"user": [1, 2], "item": [1, 1], "rating": [0, 0]})
+    found = lshlib.similar_pairs(zeros, "cosine", banding=banding, client=client)
+    assert found.empty
+    assert "fewer than two rows" in found.attrs["hint"]
+
+
+def kill_a_worker(client):
+    """The one that holds most results."""
+    held = client.run(lambda dask_worker: (len(dask_worker.data), os.getpid()))
+    count, pid = max(held.values())
+    assert count > 0
+    psutil.Process(pid).kill()
+
+
+def test_the_answer_survives_a_worker_killed_halfway(client, spread, parts):
+    request = Request(Goal.of("jaccard"), banding=Banding(rows=4, bands=6))
+    with Workers(1) as workers:
+        one = Search(lshlib.load(parts), request, workers)
+        expected = one.table(one)
+        many = ClusterSearch(spread(parts, SHARDED | {"pairs": 400}), request, workers)
+        before, batches = set(client.nthreads()), iter(many)
+        first = next(batches)
+        assert many.funnel.signature_pairs < one.funnel.signature_pairs
+        kill_a_worker(client)
+        pd.testing.assert_frame_equal(many.table([first, *batches]), expected, check_exact=True)
+    assert many.funnel.signature_pairs == one.funnel.signature_pairs
+    client.wait_for_workers(2)
+    assert len(before - set(client.nthreads())) == 1
+
+
+def test_the_ratings_survive_a_worker_killed_during_the_shuffle(client, spread, parts, monkeypatch):
+    exchange = Cluster.exchange
+
+    def interrupted(cluster, senders, receivers):
+        def late(parcels, receiver=receivers[-1]):
+            time.sleep(0.5)
+            return receiver(parcels)
+
+        received = exchange(cluster, senders, [*receivers[:-1], late])
+        received[0].result()
+        kill_a_worker(client)
+        return received
+
+    monkeypatch.setattr(Cluster, "exchange", interrupted)
+    compare(spread(parts, SMALL), lshlib.load(parts), Request(Goal.of("jaccard")))
+    client.wait_for_workers(2)
