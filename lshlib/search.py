@@ -11,7 +11,7 @@ import pandas as pd
 
 from lshlib.core import pipeline, planner
 from lshlib.core.forecast import Sample, forecast_hashing, hashing_bytes
-from lshlib.core.funnel import Funnel, Pairs
+from lshlib.core.funnel import Funnel, Pairs, pack
 from lshlib.core.measures import Goal
 from lshlib.core.pipeline import Plan
 from lshlib.core.plans import Banding, Hashing, whole_number
@@ -45,8 +45,12 @@ class Request:
         if self.memory is not None and not (isinstance(self.memory, Real) and self.memory > 0):
             raise InputError(f"The memory budget is a number of gigabytes above 0, not {self.memory!r}.")
 
-    def explain(self, sample: Sample) -> planner.Explanation:
-        options = planner.forecasts(sample, self.recall or RECALL, exact=self.banding != "auto")
+    def explain(self, sample: Sample, *, alternatives: bool = True) -> planner.Explanation:
+        options = [] if self.banding == "auto" else planner.forecasts(sample, 1)
+        if alternatives or not planner.surely_exact(options, (self.memory or MEMORY) * 1e9):
+            hashed = planner.forecasts(sample, self.recall or RECALL, exact=False)
+            options += [one for one in hashed if self.banding != "auto" or isinstance(one.plan, Hashing)]
+            options.sort(key=lambda option: option.seconds)
         if isinstance(self.banding, Banding):
             plan = Hashing.of(self.banding, self.goal)
             p = self.goal.measure.collision(np.array(self.goal.threshold), plan.family, sample.rows.n_items)
@@ -90,7 +94,7 @@ class Search:
         if isinstance(self.request.banding, Banding):
             return self.request.fixed_plan(len(self.ids))
         with self.funnel.timing("plan"):
-            return self.explanation.best.plan
+            return self.request.explain(self.sample, alternatives=False).best.plan
 
     def __iter__(self) -> Iterator[Pairs]:
         return pipeline.run(
@@ -102,7 +106,10 @@ class Search:
         empty = Pairs(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
         a, b, score = (np.concatenate(part) for part in zip(empty, *batches, strict=True))
         is_distance = self.request.goal.measure.is_distance
-        order = np.lexsort((b, a, score if is_distance else -score)) if ranked else slice(None)
+        order: np.ndarray | slice = slice(None)
+        if ranked:
+            by_row = np.argsort(pack(a, b), kind="stable")  # quick, as each batch is already in order
+            order = by_row[np.argsort((score if is_distance else -score)[by_row], kind="stable")]
         name = "distance" if is_distance else "similarity"
         return pd.DataFrame({"a": self.ids[a[order]], "b": self.ids[b[order]], name: score[order]})
 

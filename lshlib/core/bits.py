@@ -219,3 +219,42 @@ def weighted_sum(typing: Any, table: Any, items: Any, weights: Any, out: Any, ro
             builder.store(builder.bitcast(builder.load(total), ints), place, align=1)
 
     return types.void(table, items, weights, out, types.int64), emit
+
+
+@intrinsic
+def tally(typing: Any, planes: Any, chosen: Any, k: Any, digits: Any, top: Any) -> Any:
+    """Add the 16 rows planes[chosen[k : k + 16]] to 512 counters, whose binary digit d is the row digits[d].
+
+    A counter that overflows into digits[top] stays marked there. Returns whether all are marked.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = builder.gep(context.make_array(chosen)(context, builder, args[1]).data, [args[2]])
+        rows = (builder.zext(builder.load(builder.gep(start, [_WORD(n)])), _WORD) for n in range(16))
+        inputs = (_load(context, builder, planes, args[0], row, _WORD(0), 8) for row in rows)
+
+        def place(digit: Any) -> Any:
+            return _vector(context, builder, digits, args[3], digit, _WORD(0), 8)
+
+        low = [builder.load(place(_WORD(digit)), align=8) for digit in range(4)]
+
+        def carry_out(digit: int) -> Any:
+            """Feed two inputs of this digit's weight through a full adder."""
+            a, b = (carry_out(digit - 1) if digit else next(inputs) for _ in range(2))
+            either = builder.xor(a, b)
+            carry = builder.or_(builder.and_(a, b), builder.and_(either, low[digit]))
+            low[digit] = builder.xor(either, low[digit])
+            return carry
+
+        carry = cgutils.alloca_once_value(builder, carry_out(3))
+        for digit, value in enumerate(low):
+            builder.store(value, place(_WORD(digit)), align=8)
+        with cgutils.for_range(builder, args[4], start=_WORD(4)) as loop:
+            old, new = builder.load(place(loop.index), align=8), builder.load(carry)
+            builder.store(builder.xor(old, new), place(loop.index), align=8)
+            builder.store(builder.and_(old, new), carry)
+        marked = builder.or_(builder.load(place(args[4]), align=8), builder.load(carry))
+        builder.store(marked, place(args[4]), align=8)
+        return builder.icmp_signed("==", builder.bitcast(marked, ir.IntType(512)), ir.IntType(512)(-1))
+
+    return types.boolean(planes, chosen, types.int64, digits, types.int64), emit

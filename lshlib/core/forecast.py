@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import bdtr
 
 from lshlib.core.bits import CHUNK, chunks
-from lshlib.core.exact import Bitmaps, ExactJoin, Folding
+from lshlib.core.exact import ExactJoin, Folding, Tallies
 from lshlib.core.families import Family, MinHash
 from lshlib.core.funnel import Funnel, unpack
-from lshlib.core.measures import MEASURES, Goal
+from lshlib.core.measures import MEASURES, Goal, least_dot
 from lshlib.core.pipeline import Plan
-from lshlib.core.plans import Hashing
+from lshlib.core.plans import Hashing, Scan
 from lshlib.core.rows import Rows
 from lshlib.core.screen import Screen
 from lshlib.core.verify import SCREEN_AFTER, dots
@@ -28,6 +28,7 @@ SECOND_LOOK = 12.0  # a collision that is not dropped early
 BUCKET = 20.0  # one row in one band
 BAND = 200_000.0  # starting a band
 FIRST_COLLISION = 40.0  # one chunk against 256 bands, in the search for a pair's first collision
+TALLY = 1.15 / 512  # one item of a set against one other set
 CAUTION = 1.5  # near pairs gather around few rows, which a sample tends to miss
 
 
@@ -126,17 +127,29 @@ def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float) -> Fore
     return Forecast(plan, recall, pairs @ plan.candidate_probability(p), passing, float(seconds), memory)
 
 
+def forecast_scan(sample: Sample, plan: Scan, at_threshold: float) -> Forecast:
+    p, pairs = sample.collisions(plan.family)
+    passing, n = pairs @ plan.pass_probability(p), sample.n_rows
+    # If a share f of the rows differs from the majority in a bit, two rows do with probability 2f(1 − f).
+    size = plan.length * (1 - np.sqrt(np.clip(2 * (pairs @ p) / max(sample.all_pairs, 1) - 1, 0, 1))) / 2
+    cost = plan.length * plan.family.cost(n, sample.n_ratings, sample.rows.n_items) + 8 * n * size
+    cost += sample.all_pairs * TALLY * (0.8 * size + 40) + sample.verifying(CAUTION * passing)
+    recall = float(plan.pass_probability(np.array(at_threshold)))
+    return Forecast(
+        plan, recall, sample.all_pairs, passing, float(cost) / 1e9, n * (6 * size + plan.length / 8)
+    )
+
+
 def forecast_exact(sample: Sample, join: ExactJoin) -> Forecast:
     """Run the join's bound on the sample, and scale its counts."""
     rows, goal, n, funnel = sample.rows, sample.goal, sample.n_rows, Funnel()
     passed = np.concatenate([np.empty(0, np.int64), *join.pairs(rows, goal, sample.workers, funnel)])
     candidates, passing = funnel.candidates * sample.scale, len(passed) * sample.scale
-    if isinstance(join, Bitmaps):
-        widths = join.chunks(rows.sizes, goal, rows.n_items) if len(rows) else np.ones(1)
-        cost = (
-            candidates * (0.5 + COMPARE[1] * widths.mean()) + 1.5 * sample.n_ratings * len(set(widths)) ** 0.7
-        )
-        memory = n * (widths.mean() * CHUNK / 4 + 50)
+    if isinstance(join, Tallies):
+        size = sample.n_ratings / max(n, 1) + 1
+        counted = np.clip(1.2 * size - least_dot(goal.bound, size, size), 0, size)  # until all miss too many
+        cost = candidates * TALLY * (counted + 40) + 6 * sample.n_ratings + 100 * n
+        memory = 2 * sample.n_ratings + 80 * n
     elif isinstance(join, Folding):
         width = min(join.width, rows.n_items)
         cost = candidates * (1 + 0.022 * width) + 3 * (sample.n_ratings + n * width)

@@ -9,12 +9,13 @@ from lshlib.core.exact import ExactJoin
 from lshlib.core.families import Signatures
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Goal
-from lshlib.core.plans import Hashing
+from lshlib.core.plans import Hashing, Scan
 from lshlib.core.rows import Rows
+from lshlib.core.scan import scanned
 from lshlib.core.verify import verified
 from lshlib.core.workers import Workers
 
-Plan = Hashing | ExactJoin
+Plan = Hashing | Scan | ExactJoin
 
 
 def run(rows: Rows, goal: Goal, plan: Plan, seed: int, workers: Workers, funnel: Funnel) -> Iterator[Pairs]:
@@ -22,10 +23,13 @@ def run(rows: Rows, goal: Goal, plan: Plan, seed: int, workers: Workers, funnel:
     funnel.all_pairs = len(rows) * (len(rows) - 1) // 2
     if len(rows.live) < 2:
         return
-    if isinstance(plan, Hashing):
+    if isinstance(plan, Hashing | Scan):
         with funnel.timing("sign"):
             signatures = plan.family.sign(rows, plan.length, seed, workers)
-        found = banded(signatures, rows.live, plan, seed, workers, funnel)
+        if isinstance(plan, Scan):
+            found = scanned(signatures, rows.live, plan, workers, funnel)
+        else:
+            found = banded(signatures, rows.live, plan, seed, workers, funnel)
     else:
         found = plan.pairs(rows, goal, workers, funnel)
     yield from verified(rows, goal, found, workers, funnel)

@@ -3,17 +3,25 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.special import bdtrc
 
 from lshlib.core import theory
 from lshlib.core.bits import CHUNK, chunks
-from lshlib.core.exact import exact_joins
+from lshlib.core.exact import ExactJoin, exact_joins
 from lshlib.core.families import Family
-from lshlib.core.forecast import Forecast, Sample, forecast_exact, forecast_hashing, hashing_cost
+from lshlib.core.forecast import (
+    Forecast,
+    Sample,
+    forecast_exact,
+    forecast_hashing,
+    forecast_scan,
+    hashing_cost,
+)
 from lshlib.core.measures import Goal
-from lshlib.core.plans import Hashing
+from lshlib.core.plans import Hashing, Scan
 from lshlib.errors import InputError
 
 LENGTHS = (256, 512, 768, 1024, 1536, 2048, 4096)
@@ -49,7 +57,7 @@ class Explanation:
         shown: Counter[type] = Counter()
         for one in (best, *self.alternatives):
             shown[type(one.plan)] += 1
-            if shown[type(one.plan)] <= (4 if isinstance(one.plan, Hashing) else 1):
+            if shown[type(one.plan)] <= (1 if isinstance(one.plan, ExactJoin) else 3):
                 cells = f"{one.seconds:9,.2f} {one.bytes / 1e6:7,.0f} {one.recall:7.4f}"
                 lines.append(f"{cells} {_rough(one.signature_pairs):>14}  {one.plan}")
         return "\n".join(lines)
@@ -63,13 +71,21 @@ def forecasts(sample: Sample, recall: float, *, exact: bool = True) -> list[Fore
     """The plans that reach `recall`, cheapest first: the exact joins, and the best LSH at each length."""
     goal = sample.goal
     found = [forecast_exact(sample, join) for join in exact_joins(goal)] if exact else []
-    if recall < 1:
-        for family, p in goal.measure.routes(goal.threshold, sample.rows.n_items):
-            for length in LENGTHS:
-                options = list(_options(sample, family, length, p, recall))
-                if options:
-                    found.append(forecast_hashing(sample, min(options, key=lambda option: option[0])[1], p))
+    routes = goal.measure.routes(goal.threshold, sample.rows.n_items) if recall < 1 else []
+    for (family, p), length in product(routes, LENGTHS):
+        options = list(_options(sample, family, length, p, recall))
+        if options:
+            found.append(forecast_hashing(sample, min(options, key=lambda option: option[0])[1], p))
+        if family.bits == 1:
+            least = int(np.sum(theory.binomial(length, p).cumsum() <= 1 - recall))
+            found.append(forecast_scan(sample, Scan(family, length, min(least, length)), p))
     return sorted(found, key=lambda forecast: forecast.seconds)
+
+
+def surely_exact(options: list[Forecast], memory: float) -> Forecast | None:
+    """An exact join that is so cheap that LSH need not be considered."""
+    cheap = (one for one in options if isinstance(one.plan, ExactJoin) and one.seconds <= CERTAINTY)
+    return next((one for one in cheap if one.bytes <= memory), None)
 
 
 def choose(options: list[Forecast], memory: float) -> Forecast:
@@ -83,10 +99,7 @@ def choose(options: list[Forecast], memory: float) -> Forecast:
         raise InputError(
             f"No plan fits in {memory / 1e9:.3g} GB. Raise the memory budget to {least * 1.01 / 1e9:.3g}."
         )
-    certain = [
-        option for option in fitting if not isinstance(option.plan, Hashing) and option.seconds <= CERTAINTY
-    ]
-    return (certain or fitting)[0]
+    return surely_exact(fitting, memory) or fitting[0]
 
 
 def _options(

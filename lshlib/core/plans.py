@@ -1,4 +1,4 @@
-"""How to hash: the textbook's `Banding`, and the more general `Hashing` that the stages run."""
+"""How to hash: the textbook's `Banding`, the more general `Hashing` that the stages run, and `Scan`."""
 
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -113,3 +113,18 @@ class Hashing:
         bands = f"{self.bands:,} bands of {self.rows} {'drawn from' if self.pooled else 'cut from'}"
         cut = f", of which {self.least:,} must agree" if self.least else ""
         return f"LSH: {bands} {self.length:,} {self.family}{cut}"
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Sign with `length` one-bit hashes, a multiple of 64, and keep all pairs of which `least` agree."""
+
+    family: Family
+    length: int
+    least: int
+
+    def pass_probability(self, p: np.ndarray) -> np.ndarray:
+        return np.minimum(theory.binomial(self.length, p)[..., self.least :].sum(axis=-1), 1)
+
+    def __str__(self) -> str:
+        return f"LSH: all pairs compared on {self.length:,} {self.family}, of which {self.least:,} must agree"

@@ -16,15 +16,9 @@ def groups(rows: Rows, width: int) -> tuple[np.ndarray, int]:
     and changes nothing on the items that are alone, which is where most of the overlap is.
     """
     alone = width if width >= rows.n_items else width // 2
-    return np.where(
-        rows.rank < alone, rows.rank, alone + dealt(rows.rank - alone, max(width - alone, 1))
-    ), alone
-
-
-def dealt(rank: np.ndarray, hands: int) -> np.ndarray:
-    """Deal back and forth in order of popularity, so that all hands are about equally busy."""
-    turn = rank % (2 * hands)
-    return np.minimum(turn, 2 * hands - 1 - turn)
+    hands = max(width - alone, 1)
+    turn = (rows.rank - alone) % (2 * hands)  # back and forth, so that all groups are about equally busy
+    return np.where(rows.rank < alone, rows.rank, alone + np.minimum(turn, 2 * hands - 1 - turn)), alone
 
 
 class Screen:

@@ -12,7 +12,7 @@ from lshlib.core.screen import Screen
 from lshlib.core.workers import Workers
 
 BATCH = 1_000_000  # pairs that wait to be verified together
-SCREEN_AFTER = 8  # pairs per row: by then a screen has paid for itself
+SCREEN_AFTER = 4  # pairs per row: by then a screen has paid for itself
 
 
 def dots(rows: Rows, a: np.ndarray, b: np.ndarray, workers: Workers, label: str = "") -> np.ndarray:

@@ -67,7 +67,7 @@ def test_distances_equal_brute_force(matrix, measure, radius):
     [("jaccard", 0.3), ("cosine", 0.7), ("discrete-cosine", 0.7), ("hamming", 200), ("euclidean", 20)],
 )
 def test_long_rows_with_negative_ratings(measure, limit):
-    matrix = clustered(rows=350, items=2500, size=300, negative=True)
+    matrix = clustered(rows=350, items=6000, size=300, negative=True)
     assert len(check_every_join(matrix, measure, limit)) > 500
 
 

@@ -9,7 +9,7 @@ import lshlib
 from lshlib.core import pipeline
 from lshlib.core.funnel import Funnel
 from lshlib.core.measures import Goal
-from lshlib.core.plans import Hashing
+from lshlib.core.plans import Hashing, Scan
 from lshlib.core.rows import Rows
 from lshlib.core.workers import Workers
 
@@ -53,14 +53,13 @@ def test_measured_recall_agrees_with_the_plan(measure, shared, own, options, rec
     matrix = planted(shared, own, **options)
     score = lshlib.similarity(matrix, [0], [1], measure)[0]
     limit = {"radius": score} if measure in ("hamming", "euclidean") else {"threshold": score - 1e-6}
-    explanation = lshlib.explain(matrix, measure, recall=recall, banding="auto", **limit)
+    options = lshlib.explain(matrix, measure, recall=recall, **limit).alternatives
+    banded = [option for option in options if isinstance(option.plan, Hashing)]
+    scans = [option for option in options if isinstance(option.plan, Scan)]
     goal = Goal.of(measure, **limit)
     rows = Rows.of(matrix, binary=goal.measure.binary)
-    # The chosen plan, and one long enough to drop pairs early.
-    for forecast in (
-        explanation.best,
-        next(one for one in explanation.alternatives if one.plan.length == 1024),
-    ):
+    # The cheapest bands, a signature long enough to drop pairs early, and the cheapest scan.
+    for forecast in (banded[0], next(one for one in banded if one.plan.length == 1024), *scans[:1]):
         assert forecast.recall >= recall
         with Workers(1) as workers:
             runs = (pipeline.run(rows, goal, forecast.plan, seed, workers, Funnel()) for seed in range(SEEDS))
@@ -78,10 +77,10 @@ def test_small_data_gets_the_exact_join():
         assert lshlib.explain(clustered(), measure).best.recall == 1
 
 
-def test_many_long_rows_get_lsh_and_the_same_plan_every_time():
+def test_many_rows_get_lsh_and_the_same_plan_every_time():
     rng = np.random.default_rng(0)
-    matrix = sparse.csr_array(rng.random((60_000, 200)) < 0.2)
-    first, second = (lshlib.explain(matrix, threshold=0.7, threads=n).best for n in (1, 3))
+    matrix = sparse.csr_array(rng.random((200_000, 60)) < 0.5)
+    first, second = (lshlib.explain(matrix, threshold=0.9, threads=n).best for n in (1, 3))
     assert isinstance(first.plan, Hashing) and first == second
 
 

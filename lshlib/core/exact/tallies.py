@@ -1,0 +1,177 @@
+"""The exact join for long sets: count one set's misses in 512 other sets at once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lshlib import progress
+from lshlib.core.bits import aligned, lowest_bit, tally
+from lshlib.core.funnel import Funnel, pack, unpack
+from lshlib.core.jit import kernel
+from lshlib.core.measures import Bound, Goal, least_dot
+from lshlib.core.rows import Rows, spans
+from lshlib.core.screen import groups
+from lshlib.core.workers import Workers
+
+LANES = 512  # sets in a block
+STEP = 16  # items that `tally` takes at a time
+_TASK = 8192  # sets that meet one block: bounds a task's output
+_CLASSES = 64  # of rarity
+
+
+class _Lists(NamedTuple):
+    """Sets in order of size, each a list of planes with the rarest items first, padded to whole steps."""
+
+    sizes: np.ndarray
+    starts: np.ndarray
+    planes: np.ndarray
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """For a block of sets, each item has a plane: one bit a set, on if the set lacks the item.
+
+    Adding up the planes of a smaller set's items counts how many of them each set of the block lacks.
+    Rare items go first, and the count stops once every set lacks too many. If there are very many items,
+    rare ones share a plane, which can only hide a miss.
+    """
+
+    def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
+        return self.pairs_among(rows, rows.live, goal, workers, funnel)
+
+    def pairs_among(
+        self, rows: Rows, chosen: np.ndarray, goal: Goal, workers: Workers, funnel: Funnel
+    ) -> Iterator[np.ndarray]:
+        order = chosen[np.argsort(rows.sizes[chosen], kind="stable")]
+        n_planes = min(rows.n_items, max(4096, 10 * len(rows.items) // max(len(order), 1)), 65_535)
+        lists = _lists(rows, order, n_planes, workers)
+        # A block meets the sets before it, down to the smallest that could be similar.
+        blocks = np.arange(0, len(order), LANES)
+        share = goal.measure.least_share(goal.threshold)
+        smallest = np.searchsorted(lists.sizes, share * lists.sizes[blocks] - 1e-6).tolist()
+        ends = np.minimum(blocks + LANES, len(order)).tolist()
+
+        def tasks() -> Iterator[tuple[np.ndarray, int, int, int, int]]:
+            for block, first, end in zip(blocks.tolist(), smallest, ends, strict=True):
+                lacking = aligned((n_planes + 1, LANES // 64), np.uint64)
+                _fill(lacking, lists, block, end)
+                for start in range(first, end, _TASK):
+                    yield lacking, block, end, start, min(start + _TASK, end)
+                bar.update(end - first)
+
+        def count(task: tuple[np.ndarray, int, int, int, int]) -> tuple[np.ndarray, int]:
+            near, compared = _count(*task, lists, goal.bound, aligned((34, LANES // 64), np.uint64))
+            i, j = unpack(near)
+            return pack(order[i], order[j]), compared
+
+        with progress.bar("Searching", sum(ends) - sum(smallest)) as bar:
+            for packed, compared in workers.map(count, tasks()):
+                funnel.candidates += compared
+                yield packed
+
+    def __str__(self) -> str:
+        return f"exact join: size filter, then counting missing items in {LANES} sets at a time"
+
+
+def _lists(rows: Rows, order: np.ndarray, n_planes: int, workers: Workers) -> _Lists:
+    sizes = rows.sizes[order]
+    starts = np.concatenate([[0], np.cumsum(-(-sizes // STEP) * STEP)])
+    lists = _Lists(sizes, starts, np.empty(starts[-1], np.uint16))
+    rarity = (1 - np.log1p(rows.rank) / np.log1p(rows.n_items + 1)) * (_CLASSES - 1)
+    labels = (groups(rows, n_planes)[0] * _CLASSES + rarity.astype(np.int64)).astype(np.uint32)
+
+    def arrange(span: tuple[int, int]) -> None:
+        _arrange(rows.starts, rows.items, order, labels, n_planes, lists, *span)
+
+    workers.run(arrange, spans(sizes + _CLASSES, 4e6))
+    return lists
+
+
+@kernel
+def _arrange(
+    starts: np.ndarray,
+    items: np.ndarray,
+    order: np.ndarray,
+    labels: np.ndarray,
+    padding: int,
+    lists: _Lists,
+    start: int,
+    stop: int,
+) -> None:
+    """A counting sort of each set by class of rarity."""
+    places, classes = np.empty(_CLASSES, np.uint64), np.uint32(_CLASSES)
+    for i in range(start, stop):
+        own = items[starts[order[i]] : starts[order[i] + 1]]
+        places[:] = 0
+        for item in own:
+            places[labels[item] % classes] += np.uint64(1)
+        place = lists.starts[i]
+        for k in range(_CLASSES):
+            places[k], place = place, place + np.int64(places[k])
+        for item in own:
+            label = labels[item]
+            lists.planes[places[label % classes]] = label // classes
+            places[label % classes] += np.uint64(1)
+        for k in range(place, lists.starts[i + 1]):
+            lists.planes[k] = padding
+
+
+@kernel
+def _fill(lacking: np.ndarray, lists: _Lists, block: int, end: int) -> None:
+    """The last plane is the padding, which no set lacks."""
+    lacking[:-1] = ~np.uint64(0)
+    for lane in range(end - block):
+        word, others = np.uint64(lane // 64), ~(np.uint64(1) << np.uint64(lane % 64))
+        for plane in lists.planes[lists.starts[block + lane] : lists.starts[block + lane + 1]]:
+            lacking[plane, word] &= others
+
+
+@kernel
+def _count(
+    lacking: np.ndarray,
+    block: int,
+    end: int,
+    start: int,
+    stop: int,
+    lists: _Lists,
+    bound: Bound,
+    digits: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """digits[d] holds binary digit d of all 512 counts. They start so that one miss too many overflows."""
+    found, n_found, compared = np.empty((stop - start) * LANES, np.int64), 0, 0
+    for i in range(start, min(stop, end - 1)):
+        first, x = max(block, i + 1), float(lists.sizes[i])
+        compared += end - first
+        # The overlap that a pair needs is concave in the partner's size, so it is least at an end.
+        needed = min(
+            least_dot(bound, x, float(lists.sizes[first])), least_dot(bound, x, float(lists.sizes[end - 1]))
+        )
+        allowed = int(np.floor(x - max(needed, 0.0)))
+        if allowed < 0:
+            continue
+        top = 4
+        while allowed >> top:
+            top += 1
+        offset = (1 << top) - 1 - allowed
+        for digit in range(top + 1):  # the top one marks the sets that are out
+            for word in range(LANES // 64):
+                digits[digit, word] = -np.uint64(offset >> digit & 1)
+        hopeless = False
+        for k in range(lists.starts[i], lists.starts[i + 1], STEP):
+            hopeless = tally(lacking, lists.planes, k, digits, top)
+            if hopeless:
+                break
+        for word in range(0 if hopeless else LANES // 64):
+            left = ~digits[top, word]
+            while left:
+                bit, misses = lowest_bit(left), -offset
+                for digit in range(top):
+                    misses += (np.int64(digits[digit, word]) >> bit & 1) << digit
+                j = block + 64 * word + bit
+                if first <= j < end and x - misses >= least_dot(bound, x, float(lists.sizes[j])):
+                    found[n_found] = i << 32 | j
+                    n_found += 1
+                left &= left - np.uint64(1)
+    return found[:n_found], compared
