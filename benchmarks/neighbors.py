@@ -8,16 +8,15 @@ on randomly chosen users, where a neighbour that ties with the 20th counts as ri
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
+import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from timing import markdown, python
 
 import lshlib
 
@@ -25,9 +24,8 @@ K = 20
 METHODS: dict[str, dict[str, Any]] = {
     "exact": {},
     "recall=0.9": {"recall": 0.9},
-    "recall=0.9, LSH forced": {"recall": 0.9, "banding": "auto"},
-    "4 rows, 256 bands, t'=0.25": {"banding": lshlib.Banding(rows=4, bands=256, signature_threshold=0.25)},
-    "6 rows, 100 bands": {"banding": lshlib.Banding(rows=6, bands=100)},
+    "5 rows, 30 bands": {"banding": lshlib.Banding(rows=5, bands=30)},
+    "7 rows, 40 bands": {"banding": lshlib.Banding(rows=7, bands=40)},
 }
 
 
@@ -44,17 +42,13 @@ def recall(ratings: lshlib.Ratings, found: pd.DataFrame, checked: int) -> float:
     return hits / (K * len(chosen))
 
 
-def run(name: str, users: int, checked: int) -> str:
+def search(name: str, users: int, out: Path) -> None:
     ratings = lshlib.load("netflix-like", users=users)
     lshlib.neighbors(ratings.matrix[:2000], k=K, **METHODS[name])  # compiles
     start = time.perf_counter()
     found = lshlib.neighbors(ratings, "jaccard", k=K, **METHODS[name])
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e9 / 1024
-    )
-    share = recall(ratings, found, checked)
-    return f"| {name} | {seconds:.1f} | {peak:.2f} | {share:.3f} | {found.attrs['plan']} |"
+    found.attrs["seconds"] = time.perf_counter() - start
+    found.to_parquet(out)
 
 
 def main() -> None:
@@ -62,12 +56,24 @@ def main() -> None:
     parser.add_argument("--users", type=int, default=103_703)
     parser.add_argument("--checked", type=int, default=300)
     parser.add_argument("--only", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--out", type=Path, help=argparse.SUPPRESS)  # for the new process
     options = parser.parse_args()
-    print(f"Top {K} of {options.users:,} synthetic users\n")
-    print("| Method | Seconds | Peak GB | Recall | Plan |\n|---|--:|--:|--:|---|")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for name in options.only:
-            print(pool.submit(run, name, options.users, options.checked).result(), flush=True)
+    if options.out:
+        search(options.only[0], options.users, options.out)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {name: Path(folder, f"{number}.parquet") for number, name in enumerate(options.only)}
+        peaks = {
+            name: python(__file__, "--users", options.users, "--only", name, "--out", path).gigabytes
+            for name, path in paths.items()
+        }
+        ratings, rows = lshlib.load("netflix-like", users=options.users), []
+        for name, path in paths.items():
+            found = pd.read_parquet(path)
+            seconds, share = found.attrs["seconds"], recall(ratings, found, options.checked)
+            rows.append([name, found.attrs["plan"], f"{seconds:.1f}", f"{peaks[name]:.2f}", f"{share:.3f}"])
+    print(f"The top {K} of {options.users:,} synthetic users, checked on {options.checked:,} of them.\n")
+    print(markdown(["Asked for", "Plan", "Seconds", "Peak GB", "Recall"], rows))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
 """Our recommenders and Surprise's, on the same five folds.
 
-    python benchmarks/recommenders.py RATINGS [--seed 0] [--select]
+    python benchmarks/recommenders.py RATINGS [--seed 0] [--select ItemKNN]
 
 RATINGS is anything that lshlib reads, such as the folder ml-latest-small. Seconds are for fitting and
 predicting all five folds, with each library's data already in its own form and the kernels compiled.
 Surprise uses one core, so ours are timed on one thread as well as on all.
 
---select shows where ItemKNN's defaults come from. Each fold's training part is split once more, every
+--select shows where a model's defaults come from. Each fold's training part is split once more, every
 setting is scored on that validation part alone, and only the winner meets the fold's test part.
 """
 
@@ -19,15 +19,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from timing import markdown
 
 import lshlib
 from lshlib.recommend import ItemKNN, Popularity, UserKNN, folds, rmse, split
 
 Fold = tuple[lshlib.Ratings, pd.DataFrame]
 GRID = {
-    "k": [20, 40, 80],
-    "damping": [0, 0.1, 0.3, 1],
-    "regularization": [(15, 10), (5, 5), (2, 2)],
+    "measure": ["pearson-baseline", "jaccard", "plain-cosine"],
+    "k": [20, 40],
+    "damping": [0.1, 0.3, 1],
+    "regularization": [(15, 10), (5, 5)],
 }
 
 
@@ -64,7 +66,7 @@ def compare(parts: list[Fold]) -> None:
         "lshlib ItemKNN, one thread": (ours, partial(ItemKNN, threads=1)),
         "lshlib ItemKNN with Surprise's formula": (
             ours,
-            partial(ItemKNN, damping=0, regularization=(15, 10)),
+            partial(ItemKNN, measure="pearson-baseline", k=40, damping=0, regularization=(15, 10)),
         ),
         "lshlib UserKNN": (ours, UserKNN),
         "lshlib Popularity": (ours, Popularity),
@@ -75,38 +77,36 @@ def compare(parts: list[Fold]) -> None:
     }
     ours(ItemKNN, parts[0])  # compiles
     results = {name: np.array([run(make, fold) for fold in parts]).T for name, (run, make) in runs.items()}
-    print(
-        "| Model | RMSE | Range over folds | Seconds | Times faster than KNNBaseline |\n|---|--:|--:|--:|--:|"
-    )
+    rows = []
     for name, (errors, seconds) in results.items():
         spread, ratio = f"{errors.min():.4f}–{errors.max():.4f}", results[rival][1].sum() / seconds.sum()
-        print(f"| {name} | {errors.mean():.4f} | {spread} | {seconds.sum():.2f} | {ratio:,.0f} |")
+        rows.append([name, f"{errors.mean():.4f}", spread, f"{seconds.sum():.2f}", f"{ratio:,.0f}×"])
+    print(markdown(["Model", "RMSE", "Range over folds", "Seconds", "Speed against KNNBaseline"], rows))
 
 
-def select(parts: list[Fold], seed: int) -> None:
-    settings = [dict(zip(GRID, values, strict=True)) for values in product(*GRID.values())]
-    print("| Fold | Best on its validation part | Validation RMSE | Defaults there | Test RMSE of the best |")
-    print("|---|---|--:|--:|--:|")
+def select(model: Callable[..., Any], parts: list[Fold], seed: int) -> None:
+    settings, rows = [dict(zip(GRID, values, strict=True)) for values in product(*GRID.values())], []
     for number, fold in enumerate(parts, 1):
         inner = split(fold[0], test=0.1, seed=seed)
-        errors = [ours(partial(ItemKNN, **setting), inner)[0] for setting in settings]
+        errors = [ours(partial(model, **setting), inner)[0] for setting in settings]
         best = settings[int(np.argmin(errors))]
-        cells = min(errors), ours(ItemKNN, inner)[0], ours(partial(ItemKNN, **best), fold)[0]
+        cells = min(errors), ours(model, inner)[0], ours(partial(model, **best), fold)[0]
         named = ", ".join(f"{name}={value}" for name, value in best.items())
-        print(f"| {number} | {named} | " + " | ".join(f"{cell:.4f}" for cell in cells) + " |")
+        rows.append([number, named, *(f"{cell:.4f}" for cell in cells)])
+    print(markdown(["Fold", "Best setting", "Its validation RMSE", "The defaults'", "Its test RMSE"], rows))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("ratings")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--select", action="store_true")
+    parser.add_argument("--select", choices=["ItemKNN", "UserKNN"])
     options = parser.parse_args()
     ratings = lshlib.load(options.ratings)
     print(f"{ratings}\n")
     parts = list(folds(ratings, 5, seed=options.seed))
     if options.select:
-        select(parts, options.seed)
+        select(getattr(lshlib, options.select), parts, options.seed)
     else:
         compare(parts)
 

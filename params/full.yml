@@ -81,3 +81,6 @@ reports:
     parameters: {seeds_on_all: 5}
   - notebook: 08-explorer
     parameters: {sample_pairs: 1_000_000}
+  - notebook: 09-recommendations
+    data: movielens
+    parameters: {listed_users: 200, large_users: 103703}

@@ -59,3 +59,5 @@ reports:
     parameters: {seeds_on_all: 1}
   - notebook: 08-explorer
     parameters: {seeds: [2020, 20, 100]}
+  - notebook: 09-recommendations
+    data: movielens

@@ -50,3 +50,6 @@ reports:
     parameters: {seeds: [2020, 20], most_movies: 1000, best_known: 200}
   - notebook: 08-explorer
     parameters: {seeds: [2020, 20], sample_pairs: 30_000}
+  - notebook: 09-recommendations
+    data: movielens
+    parameters: {max_users: 100, listed_users: 10, ks: [1, 10], givens: [0, 3], large_users: 1500}

@@ -20,7 +20,7 @@ from lshlib.core.workers import Workers
 from lshlib.errors import InputError, unknown
 from lshlib.recommend.ids import locate
 from lshlib.recommend.models import Recommender
-from lshlib.recommend.similarities import at_least_zero, choose_measure, rows_for
+from lshlib.recommend.similarities import Baseline, at_least_zero, choose_measure, rows_for
 
 FORMULAS = ("baseline", "weighted", "mean")
 
@@ -80,7 +80,8 @@ class _KNN(Recommender):
             raise InputError(f"{self._name} {why}. Use jaccard or plain-cosine.")
         self._side, other = (ratings.T, ratings) if self._by_item else (ratings, ratings.T)
         self._holders = Rows.of(other.matrix, binary=False)
-        self._sided = self._baseline.T if self._by_item else self._baseline
+        baseline = self._baseline if ratings.rated else Baseline(0, *map(np.zeros, ratings.matrix.shape))
+        self._sided = baseline.T if self._by_item else baseline
         self._listed = None
 
     @cached_property
@@ -109,7 +110,8 @@ class _KNN(Recommender):
         a, b, scores = walks.walk(self._measure, self._rows, x, columns)
         if isinstance(self._measure, Pearson):
             return a, b, scores
-        a, b, scores = a[scores > 0], b[scores > 0], scores[scores > 0]
+        if not (related := scores > 0).all():
+            a, b, scores = a[related], b[related], scores[related]
         return a, b, self._measure.score(scores, self._rows.energy[x][a], self._rows.energy[b])
 
     def _columns_for(self, y: np.ndarray) -> Rows | None:
@@ -119,15 +121,20 @@ class _KNN(Recommender):
         y = np.unique(y)
         if self._holders.sizes[y].sum() > len(self._rows) // 2 or not self._by_item:
             return self._columns
-        voters = np.unique(self._holders.take(y).items)
-        part = walks.inverted(self._rows.take(voters))
-        return Rows(part.starts, voters[part.items], part.values, len(self._rows))
+        return walks.inverted(self._rows, np.unique(self._holders.take(y).items))
 
-    def _vote(self, similar: Arrays, asked: Arrays, sums: np.ndarray) -> np.ndarray:
-        heap = empty_heaps(1, min(self._k, max(self._holders.sizes[asked[2]].max(), 1)), AS_IS)
-        corrected = self.formula == "baseline"
-        offsets = self._sided.rows if corrected else np.zeros(len(self._sided.rows))
-        votes.vote(similar, asked, self._holders.arrays, offsets, heap, sums)
+    def _holders_for(self, x: np.ndarray, y: np.ndarray) -> Rows:
+        """Who rated what; of only the listed neighbours of `x`, if that saves more than it costs."""
+        if self._listed is not None:
+            rows, voters = Rows.of(self._side.matrix, binary=False), np.unique(self._listed[x].indices)
+            if 0 < 20 * rows.sizes[voters].sum() < self._holders.sizes[y].sum():
+                return walks.inverted(rows, voters)
+        return self._holders
+
+    def _vote(self, similar: Arrays, asked: Arrays, holders: Rows, sums: np.ndarray) -> np.ndarray:
+        heap = empty_heaps(1, min(self._k, max(holders.sizes[asked[2]].max(), 1)), AS_IS)
+        offsets = self._sided.rows if self.formula == "baseline" else np.zeros(holders.n_items)
+        votes.vote(similar, asked, holders.arrays, offsets, heap, sums)
         return heap[0]
 
     def _estimate(self, u: np.ndarray, i: np.ndarray) -> np.ndarray:
@@ -136,14 +143,17 @@ class _KNN(Recommender):
         x, y = x[order], y[order]
         bounds = np.flatnonzero(np.diff(x, prepend=-1, append=-1))
         own, columns = x[bounds[:-1]], self._columns_for(y)
-        costs = np.add.reduceat(self._holders.sizes[y] + min(self._k, 100), bounds[:-1])
+        holders = self._holders_for(own, y)
+        costs = np.add.reduceat(holders.sizes[y] + min(self._k, 100), bounds[:-1])
         if columns is not None:
             costs += walks.visits(self._rows.starts, self._rows.items, own, columns.sizes)
 
         def work(span: tuple[int, int]) -> None:
             some, edges = own[slice(*span)], bounds[span[0] : span[1] + 1]
             questions = slice(edges[0], edges[-1])
-            self._vote(self._similar(some, columns), (some, edges - edges[0], y[questions]), sums[questions])
+            self._vote(
+                self._similar(some, columns), (some, edges - edges[0], y[questions]), holders, sums[questions]
+            )
 
         with Workers(self.threads) as workers:
             workers.run(work, spans(costs, walks.TASK), "Predicting")
@@ -168,7 +178,9 @@ class _KNN(Recommender):
         for k in range(len(x)):
             if k == 0 or x[k] != x[k - 1]:
                 similar = self._similar(x[k : k + 1], columns)
-            heap = self._vote(similar, (x[k : k + 1], np.arange(2), y[k : k + 1]), np.zeros((1, 4)))
+            heap = self._vote(
+                similar, (x[k : k + 1], np.arange(2), y[k : k + 1]), self._holders, np.zeros((1, 4))
+            )
             heap = heap[heap[:, PARTNER] >= 0]
             found.append(heap[np.lexsort((heap[:, PARTNER], -heap[:, KEY]))])
         return found

@@ -157,9 +157,14 @@ class Index:
 
     def query(self, row: Mapping[Any, float] | pd.Series | Iterable[Any], *, k: int = 10) -> pd.DataFrame:
         """The k nearest to one new row, {item: rating} or a set of items: a table of b and similarity."""
-        if isinstance(row, pd.DataFrame | Ratings) or sparse.issparse(row):
+        if isinstance(row, Ratings) or np.ndim(row) > 1 or sparse.issparse(row):
             raise InputError("query takes one row. For a table or matrix of rows, use query_many.")
-        pairs = dict(row.items()) if isinstance(row, Mapping | pd.Series) else dict.fromkeys(listed(row), 1)
+        if not isinstance(row, Mapping | pd.Series):
+            ids, known = listed(row), self._ratings.items
+            if (len(ids) and ids.dtype.kind in "fb") or (len(ids) == len(known) and not ids.is_unique):
+                raise InputError("This looks like ratings, not item ids. Pass them as {item: rating}.")
+            row = dict.fromkeys(ids, 1)
+        pairs = dict(row.items())
         try:
             values = np.array(list(pairs.values()), float)
         except (TypeError, ValueError):

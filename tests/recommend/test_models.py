@@ -76,8 +76,16 @@ def test_listed_neighbors(kind, tastes):
     item = model.fit(train, neighbors=few).recommend(1)["item"][0]
     allowed = few["b"][few["a"] == (item if kind is ItemKNN else 1)]
     assert set() < set(model.explain(1, item)["neighbor"]) <= set(allowed)
+    listed = model.recommend(1, 3)
+    np.testing.assert_allclose([model.predict(1, item)[0] for item in listed["item"]], listed["score"])
     with pytest.raises(InputError, match="ids that the data lacks"):
         model.fit(train, neighbors=lshlib.neighbors(side.T))
+
+
+def test_a_single_listed_neighbor_gives_its_own_ratings(tastes):
+    near = pd.DataFrame({"a": [1], "b": [70], "similarity": [0.5]})
+    model, theirs = UserKNN(formula="mean").fit(tastes, neighbors=near), tastes.matrix[[69]].toarray()[0]
+    np.testing.assert_allclose(np.nan_to_num(model.predict(1, tastes.items, fallback=False)), theirs)
 
 
 @pytest.mark.parametrize("rated", [True, False])

@@ -170,6 +170,12 @@ def test_single_queries(banding, lecture):
     assert found.round(3).to_numpy().tolist() == [["A", 1], ["B", 0.380], ["C", 0.322]]
 
 
+@pytest.mark.parametrize("row", [[4, 0, 0, 5, 1, 0, 0], np.array([4.5, 1]), np.eye(7), {"TW": "good"}])
+def test_a_query_that_could_be_misread_is_refused(row, lecture):
+    with pytest.raises(InputError, match="ratings|query_many"):
+        Index(lecture).query(row)
+
+
 def test_a_pearson_query(lecture):
     found = Index(lecture, "pearson").query({"TW": 1, "SW1": 2, "SW2": 5, "new": 1})
     assert found["b"].tolist() == ["C"]

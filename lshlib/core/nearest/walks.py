@@ -26,8 +26,11 @@ class Pearson:
     binary = is_distance = False
 
 
-def inverted(rows: Rows) -> Rows:
-    """For each item, the rows that hold it."""
+def inverted(rows: Rows, only: np.ndarray | None = None) -> Rows:
+    """For each item, the rows that hold it: all of them, or those in the sorted array `only`."""
+    if only is not None:
+        part = inverted(rows.take(only))
+        return Rows(part.starts, only[part.items].astype(np.uint32), part.values, len(rows))
     binary = not len(rows.values)
     values = np.ones(len(rows.items), np.int8) if binary else rows.values
     arrays = values, rows.items.view(np.int32), rows.starts.astype(np.int64)
