@@ -27,7 +27,7 @@ from lshlib.recommend import ItemKNN, Popularity, UserKNN, folds, rmse, split
 Fold = tuple[lshlib.Ratings, pd.DataFrame]
 GRID = {
     "measure": ["pearson-baseline", "jaccard", "plain-cosine"],
-    "k": [20, 40],
+    "k": [10, 20, 40],
     "damping": [0.1, 0.3, 1],
     "regularization": [(15, 10), (5, 5)],
 }

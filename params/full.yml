@@ -83,4 +83,4 @@ reports:
     parameters: {sample_pairs: 1_000_000}
   - notebook: 09-recommendations
     data: movielens
-    parameters: {listed_users: 200, large_users: 103703}
+    parameters: {ks: [1, 2, 5, 10, 20, 40, 160], listed_users: 200, large_users: 103703}

@@ -31,7 +31,7 @@ class _KNN(Recommender):
 
     _by_item: ClassVar[bool]
 
-    k: int = 40
+    k: int = 20
     measure: str | None = None
     formula: str = "baseline"
     shrinkage: float | None = None
@@ -73,7 +73,9 @@ class _KNN(Recommender):
         at_least_zero("damping", self.damping)
         if self.formula not in FORMULAS:
             raise unknown("formula", self.formula, FORMULAS)
-        self._name = self.measure or ("pearson-baseline" if ratings.rated else "plain-cosine")
+        self._name = self.measure or (
+            "pearson-baseline" if ratings.rated and not self._by_item else "jaccard"
+        )
         self._measure = choose_measure(self._name, self.shrinkage)
         if self._measure.is_distance or (isinstance(self._measure, Pearson) and not ratings.rated):
             why = "is a distance" if self._measure.is_distance else "needs ratings, and this data has none"
@@ -205,7 +207,7 @@ class UserKNN(_KNN):
 
     The baseline is b_ui = mean + b_u + b_i, with the biases held back by `regularization` (users,
     items). For data without ratings the score is Σ s. `measure` and `shrinkage` are those of
-    `lshlib.neighbors`: by default "pearson-baseline", and without ratings "plain-cosine".
+    `lshlib.neighbors`: by default "pearson-baseline", and without ratings "jaccard".
     """
 
     _by_item = False
@@ -226,7 +228,7 @@ class ItemKNN(_KNN):
     formula="weighted":  Σ s · r_uj / Σ s
     formula="baseline":  b_ui + Σ s · (r_uj − b_uj) / (damping + Σ s)
 
-    The options are those of `UserKNN`.
+    The options are those of `UserKNN`, but the default measure is always "jaccard".
     """
 
     _by_item = True

@@ -157,7 +157,7 @@ class Index:
 
     def query(self, row: Mapping[Any, float] | pd.Series | Iterable[Any], *, k: int = 10) -> pd.DataFrame:
         """The k nearest to one new row, {item: rating} or a set of items: a table of b and similarity."""
-        if isinstance(row, Ratings) or np.ndim(row) > 1 or sparse.issparse(row):
+        if isinstance(row, Ratings) or getattr(row, "ndim", 1) > 1:
             raise InputError("query takes one row. For a table or matrix of rows, use query_many.")
         if not isinstance(row, Mapping | pd.Series):
             ids, known = listed(row), self._ratings.items

@@ -13,15 +13,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import register_jitable
 
-from lshlib.core.bits import aligned, intrinsic
+from lshlib.core.bits import aligned, intrinsic, tally
 from lshlib.core.jit import kernel
 from lshlib.core.nearest.heaps import KEY, key, push
 from lshlib.core.nearest.walks import Arrays
 
 SETS = 512  # in a tile
 LINE = 256  # bytes, for rows with values
-_LEVELS = 5
-_GROUP = 2**_LEVELS  # lines that are added in one step
+_GROUP = 16  # lines that `tally` adds in one step
 
 
 def blank_table(n_items: int, dtype: Any) -> np.ndarray:
@@ -46,34 +45,6 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, lanes: int | Non
 
 def _load(builder: Any, pointer: Any, index: Any) -> Any:
     return builder.load(builder.gep(pointer, [index]), align=4)
-
-
-@intrinsic
-def _count(typing: Any, digits: Any, n_digits: Any, table: Any, items: Any, first: Any) -> Any:
-    """Add the lines of items[first : first + _GROUP] to the counts, through a tree of full adders."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        counts, lines = (_pointer(context, builder, table, args[k], SETS // 64) for k in (0, 2))
-        listed, number = builder.gep(_pointer(context, builder, items, args[3]), [args[4]]), args[1].type
-        low = [_load(builder, counts, number(level)) for level in range(_LEVELS)]
-        upcoming = (_load(builder, listed, number(k)) for k in range(_GROUP))
-
-        def carry_into(level: int) -> Any:
-            if level == 0:
-                return _load(builder, lines, builder.zext(next(upcoming), number))
-            x, y, z = carry_into(level - 1), carry_into(level - 1), low[level - 1]
-            low[level - 1] = builder.xor(half := builder.xor(x, y), z)
-            return builder.or_(builder.and_(x, y), builder.and_(half, z))
-
-        carry = cgutils.alloca_once_value(builder, carry_into(_LEVELS))
-        for level, digit in enumerate(low):
-            builder.store(digit, builder.gep(counts, [number(level)]), align=4)
-        with cgutils.for_range(builder, args[1], start=number(_LEVELS)) as loop:
-            digit, rest = _load(builder, counts, loop.index), builder.load(carry)
-            builder.store(builder.xor(digit, rest), builder.gep(counts, [loop.index]), align=4)
-            builder.store(builder.and_(digit, rest), carry)
-
-    return types.void(digits, types.int64, table, items, types.int64), emit
 
 
 @intrinsic
@@ -154,7 +125,7 @@ def scan_sets(
 ) -> None:
     """Offer the `partners` to each query's heap. `asked` lists the queries, their energies and own rows."""
     (starts, items, _), (chosen, x, own), (firsts, theirs, _) = queries, asked, rows
-    digits, last = np.empty((32, SETS // 64), np.uint64), np.empty(_GROUP, np.uint32)
+    digits, last = np.zeros((33, SETS // 64), np.uint64), np.empty(_GROUP, np.uint32)
     words, counts = digits.view(np.uint32), np.empty(SETS, np.int32)
     for base in range(0, len(partners), SETS):
         tile = partners[base : base + SETS]
@@ -164,16 +135,16 @@ def scan_sets(
             for k in range(firsts[tile[j]], firsts[tile[j] + 1]):
                 table[theirs[k], j >> 6] |= np.uint64(1) << np.uint64(j & 63)
         for i in range(len(chosen)):
-            start, stop, n_digits = np.int64(starts[chosen[i]]), np.int64(starts[chosen[i] + 1]), 0
+            start, stop, n_digits = np.int64(starts[chosen[i]]), np.int64(starts[chosen[i] + 1]), 4
             while (stop - start) >> n_digits:
                 n_digits += 1
-            digits[: max(n_digits, _LEVELS)] = 0
+            digits[:n_digits] = 0
             whole = stop - (stop - start) % _GROUP
             for first in range(start, whole, _GROUP):
-                _count(digits, n_digits, table, items, first)
+                tally(table, items, first, digits, n_digits)
             for k in range(_GROUP):
                 last[k] = items[whole + k] if whole + k < stop else len(table) - 1
-            _count(digits, n_digits, table, last, 0)
+            tally(table, last, 0, digits, n_digits)
             _decode(counts, words, n_digits)
             _offer_tile(heaps, i, order, counts, x[i], y, tile, own[i])
 
