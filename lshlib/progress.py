@@ -29,6 +29,12 @@ class _NotebookLine:
             self._output.update(content, raw=True)
         elif text.strip():
             self._output = display(content, raw=True, display_id=True)
+            kernel().shell.events.register("post_execute", self._finish)
+
+    def _finish(self) -> None:
+        """When the cell ends: after an error, the traceback keeps a generator's bar open."""
+        kernel().shell.events.unregister("post_execute", self._finish)
+        self.write("")
 
     def flush(self) -> None:
         pass

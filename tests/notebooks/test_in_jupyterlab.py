@@ -95,7 +95,9 @@ ipywidgets.VBox([button, output])
 
 
 def test_progress_shows_in_cells_and_widgets_and_is_not_saved(lab):
-    cells = [nbformat.v4.new_code_cell(code) for code in (WORK, 'print("start"); work("first", "second")')]
+    left_open = 'bar = progress.bar("unfinished", 2, delay=0)'
+    sources = WORK, 'print("start"); work("first", "second")', left_open
+    cells = [nbformat.v4.new_code_cell(source) for source in sources]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     lab.run_all(nbformat.v4.new_notebook(cells=cells, metadata=kernel), "progress.ipynb")
 
@@ -109,5 +111,7 @@ def test_progress_shows_in_cells_and_widgets_and_is_not_saved(lab):
     watch(lab.page.locator(".jp-Cell-outputArea").nth(1), "first", "second")
     lab.page.get_by_role("button", name="Go", exact=True).click()
     watch(lab.page.locator(".widget-output"), "third")
-    saved = lab.save("progress.ipynb").cells[1].outputs
-    assert [out.get("text") or out.data for out in saved] == ["start\n", {"text/plain": ""}, "done\n"]
+    saved = [
+        [out.get("text") or out.data for out in cell.outputs] for cell in lab.save("progress.ipynb").cells
+    ]
+    assert saved[1:] == [["start\n", {"text/plain": ""}, "done\n"], [{"text/plain": ""}]]
