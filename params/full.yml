@@ -80,7 +80,7 @@ reports:
     data: movielens
     parameters: {seeds_on_all: 5}
   - notebook: 08-explorer
-    parameters: {sample_pairs: 1_000_000}
+    parameters: {threshold: 0.45, signature_threshold: 0.4, rows: 5, bands: 60, sample_pairs: 1_000_000}
   - notebook: 09-recommendations
     data: movielens
     parameters: {ks: [1, 2, 5, 10, 20, 40, 160], listed_users: 200, large_users: 103703}
