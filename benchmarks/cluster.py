@@ -11,13 +11,14 @@ import multiprocessing
 import re
 import tempfile
 import time
+from collections import deque
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
+from timing import markdown
 
 import lshlib
 
@@ -61,9 +62,12 @@ def together(folder: Path, measure: str, workers: int, memory: float) -> dict:
         run = {"pairs": search.table(search), "plan": str(search.plan), "peak": peak()}
         run["worker"] = max(client.run(peak).values())
         run["restarts"] = len(started - set(client.nthreads()))
-        run["seconds"], run["bytes"] = blocks.seconds | search.funnel.seconds, blocks.bytes | search.bytes
+        # Only bands serve very many users, so the stages and the estimate come from a search with bands.
         start = time.perf_counter()
-        run["large"] = scaled(search, run, workers) if run["plan"].startswith("LSH") else None
+        banded = ClusterSearch(blocks, Request(Goal.of(measure), banding="auto"), threads)
+        deque(banded, maxlen=0)
+        run["seconds"], run["bytes"] = blocks.seconds | banded.funnel.seconds, blocks.bytes | banded.bytes
+        run["banded"], run["large"] = str(banded.plan), scaled(banded, run, workers)
         run["aside"] = time.perf_counter() - start
     return run
 
@@ -75,13 +79,15 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
     they follow the planner's forecast for LARGE users, corrected by how this run compared to its forecast.
     """
     from lshlib.cluster.bands import Banded
+    from lshlib.cluster.signing import SignedBlocks
     from lshlib.core import planner
     from lshlib.core.forecast import Sample
+    from lshlib.core.plans import Hashing
 
     sample, small = search.sample, search.explanation.best
     growth = LARGE / sample.n_rows
     larger = Sample(sample.rows, LARGE, int(sample.n_ratings * growth), sample.goal, sample.workers)
-    large = planner.forecasts(larger, 0.99, exact=False)[0]
+    large = next(one for one in planner.forecasts(larger, 0.99, exact=False) if isinstance(one.plan, Hashing))
 
     def signing(of: Sample, plan) -> float:
         return plan.length * plan.family.cost(of.n_rows, of.n_ratings, of.rows.n_items) / 1e9
@@ -90,10 +96,10 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
         return forecast.seconds - signing(of, forecast.plan) - of.verifying(forecast.signature_pairs) / 1e9
 
     # At this size every worker gets all signatures. At LARGE they are shuffled, so time that on a few bands.
-    few = replace(small.plan, bands=SHUFFLED_BANDS)
-    banded = Banded(search.blocks, few, 0, binary=sample.goal.measure.binary)
+    signed = SignedBlocks(search.blocks, small.plan, 0, binary=sample.goal.measure.binary)
+    banded, senders = Banded(signed, small.plan, 0), signed.merged(signed.bytes / 8)[0]
     start = time.perf_counter()
-    shards = banded.shuffled(range(few.bands), 2 * cores)
+    shards = banded.shuffled(senders, range(SHUFFLED_BANDS), 2 * cores)
     cluster = search.blocks.cluster
     cluster.gather([cluster.submit(len, piece) for _, pieces in shards for piece in pieces])
     rate = banded.exchanged / (time.perf_counter() - start) / cores
@@ -131,27 +137,31 @@ def rough(number: float) -> str:
 def report(measure: str, one: dict, many: dict, args: argparse.Namespace) -> None:
     same = "equal" if one["pairs"].equals(many["pairs"]) else "DIFFERENT"
     print(f"\n**{measure}**, by {many['plan']}. The {len(one['pairs']):,} pairs are {same}.\n")
-    print("| Run | Seconds | Peak memory |\n|---|--:|---|")
-    print(f"| One machine | {one['total']:.1f} | {size(one['peak'])} |")
+    limited = f"{args.workers} workers, each limited to {args.worker_memory:g} GB"
+    peaks = f"worker {size(many['worker'])}, client with scheduler {size(many['peak'])}"
+    runs = [
+        ["One machine", f"{one['total']:.1f}", size(one["peak"]), ""],
+        [limited, f"{many['total']:.1f} ({many['total'] / one['total']:.1f}×)", peaks, many["restarts"]],
+    ]
+    print(markdown(["Run", "Seconds", "Peak memory", "Workers lost"], runs))
+    plan, rate, large = many["large"]
+    stages = [
+        [
+            stage,
+            f"{many['seconds'][stage]:.1f}" if stage in many["seconds"] else "in search",
+            size(many["bytes"].get(stage, 0)),
+            *((rough(large[stage][0] / 3600), size(large[stage][1])) if stage in large else ("", "")),
+        ]
+        for stage in ("count", "shuffle", "plan", "sign", "exchange", "search", "verify")
+    ]
+    print(f"\nThe stages on the same cluster, by {many['banded']}:\n")
+    estimated = f"Estimate for {LARGE:,} users: core-hours"
+    print(markdown(["Stage", "Seconds", "Bytes", estimated, "Estimate: bytes"], stages))
+    hours = sum(seconds for seconds, _ in large.values()) / 3600
     print(
-        f"| {args.workers} workers, each limited to {args.worker_memory:g} GB "
-        f"| {many['total']:.1f} ({many['total'] / one['total']:.1f}×) | worker {size(many['worker'])}, "
-        f"client with scheduler {size(many['peak'])}, {many['restarts']} restarts |"
+        f"\nEstimate, not a measurement: {rough(hours)} core-hours for {LARGE:,} users, by {plan}. "
+        f"The exchange by key was measured at {size(rate)} a second and core."
     )
-    plan, rate, large = many["large"] or ("", 0, {})
-    print(f"\n| Stage | Seconds | Bytes | Estimate for {LARGE:,} users: core-hours | Bytes |")
-    print("|---|--:|--:|--:|--:|")
-    print(f"| start and stop | {many['total'] - sum(many['seconds'].values()):.1f} | | | |")
-    for stage in ("count", "shuffle", "plan", "sign", "exchange", "search", "verify"):
-        seconds = f"{many['seconds'][stage]:.1f}" if stage in many["seconds"] else ""
-        estimate = f"{rough(large[stage][0] / 3600)} | {size(large[stage][1])}" if stage in large else " | "
-        print(f"| {stage} | {seconds} | {size(many['bytes'].get(stage, 0))} | {estimate} |")
-    if large:
-        hours = sum(seconds for seconds, _ in large.values()) / 3600
-        print(
-            f"\nEstimate, not a measurement: {rough(hours)} core-hours, or {rough(hours / 1000)} hours on "
-            f"1,000 cores, by {plan}. The exchange was measured at {size(rate)} a second and core."
-        )
 
 
 def main() -> None:
@@ -172,7 +182,8 @@ def main() -> None:
             f"{size(on_disk)} on disk and {size(in_memory)} as a table in memory."
         )
         for measure in args.measure or ["jaccard", "cosine"]:
-            lshlib.similar_pairs(folder / "part-0.parquet", measure, banding="auto")  # compiles the kernels
+            for banding in (None, "auto"):  # compiles the kernels
+                lshlib.similar_pairs(lshlib.load("netflix-like", users=1000), measure, banding=banding)
             one = in_new_process(alone, folder, measure)
             many = in_new_process(together, folder, measure, args.workers, args.worker_memory)
             report(measure, one, many, args)

@@ -1,4 +1,4 @@
-"""Sign and band on the workers.
+"""Band on the workers.
 
 Whether a band is a pair's first collision follows from the two signatures alone. So any rows that
 hold a whole bucket, or two pieces of one, can be compared by themselves, and no pair comes twice.
@@ -8,47 +8,30 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import combinations, pairwise
-from typing import NamedTuple
 
 import numpy as np
 from distributed import Future
-from scipy import sparse
 from tqdm import tqdm
 
 from lshlib import progress
-from lshlib.cluster.blocks import Blocks, across
+from lshlib.cluster.blocks import across
+from lshlib.cluster.signing import Signed, SignedBlocks, joined
 from lshlib.cluster.tasks import Job, Limits, grouped
 from lshlib.core.banding import Bands
 from lshlib.core.families import Signatures
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.plans import Hashing
-from lshlib.core.rows import Rows, spans
-from lshlib.core.workers import Workers
 
 Work = list[tuple[int, int, int | None]]  # bands, each with a range of its shares
 ROUND = 64  # the most bands in one shuffle
 
 
-class Signed(NamedTuple):
-    """Some live rows, by their numbers in the whole data, and their signatures."""
-
-    rows: np.ndarray
-    signatures: np.ndarray
-
-    @property
-    def nbytes(self) -> int:
-        return self.rows.nbytes + self.signatures.nbytes
-
-
 class Banded:
-    """One plan and seed on a cluster. Making it signs the blocks, each where it lies."""
+    """The bands of one plan and seed, over signatures that lie on the workers."""
 
-    def __init__(self, blocks: Blocks, plan: Hashing, seed: int, *, binary: bool) -> None:
-        self.cluster, self.plan, self.seed = blocks.cluster, plan, seed
-        submit, sign = self.cluster.submit, partial(_sign, plan, seed, binary)
-        self.signed = [submit(sign, *block) for block in zip(blocks.matrices, blocks.edges, strict=False)]
-        self.sizes = self.cluster.gather([submit(_size, signed) for signed in self.signed], "Signing")
-        self.fits = sum(self.sizes) <= self.cluster.limits.signature_bytes
+    def __init__(self, signed: SignedBlocks, plan: Hashing, seed: int) -> None:
+        self.cluster, self.signed, self.plan, self.seed = signed.cluster, signed, plan, seed
+        self.fits = signed.bytes <= self.cluster.limits.signature_bytes
         self.exchanged = 0  # bytes of signatures handed to the band tasks' workers
 
     def signature_pairs(self, funnel: Funnel) -> Iterator[np.ndarray]:
@@ -69,23 +52,20 @@ class Banded:
 
     def _by_band(self, bar: tqdm) -> Iterator[Job]:
         """Every worker gets all the signatures, and a task some of the bands."""
-        self.exchanged = sum(self.sizes) * len(self.cluster.client.nthreads())
+        self.exchanged = self.signed.bytes * len(self.cluster.client.nthreads())
         for bands in np.array_split(range(self.plan.bands), min(self.plan.bands, 4 * self.cluster.threads)):
-            yield self._job(self.signed, bands.tolist())
+            yield self._job(self.signed.parts, bands.tolist())
             bar.update(len(bands))
 
     def _by_key(self, bar: tqdm, funnel: Funnel) -> Iterator[Job]:
         """The signatures are shuffled by their keys, a few bands at a time, and a task gets one shard."""
         plan, cluster, room = self.plan, self.cluster, self.cluster.limits.signature_bytes
-        n_shards = -(-4 * sum(self.sizes) // room)
-        # Few large senders: each has a parcel for every shard.
-        merged = list(spans(np.array(self.sizes), room / 16))
-        self.signed = [cluster.submit(partial(_joined, plan), self.signed[a:b]) for a, b in merged]
-        self.sizes = [sum(self.sizes[a:b]) for a, b in merged]
-        step = int(np.clip(room // (2 * max(self.sizes)), 1, ROUND))
+        n_shards = -(-4 * self.signed.bytes // room)
+        senders, counts = self.signed.merged(room / 16)  # few and large: each has a parcel for every shard
+        step = int(np.clip(room // (2 * max(counts) * self.signed.row_bytes), 1, ROUND))
         for first in range(0, plan.bands, step):
             bands = range(first, min(first + step, plan.bands))
-            for band, pieces in self.shuffled(bands, n_shards):
+            for band, pieces in self.shuffled(senders, bands, n_shards):
                 yield from (self._job([piece], [band]) for piece in pieces)
                 yield from (self._job(list(both), [band], two=True) for both in combinations(pieces, 2))
                 if len(pieces) > 1:
@@ -95,45 +75,24 @@ class Banded:
                     funnel.candidates_estimated = True
                 bar.update(1 / n_shards)
 
-    def shuffled(self, bands: range, n_shards: int) -> list[tuple[int, list[Future]]]:
+    def shuffled(self, parts: list[Future], bands: range, n_shards: int) -> list[tuple[int, list[Future]]]:
         """Each shard's band and pieces. It has several only if a giant bucket has swollen it."""
         cluster, plan = self.cluster, self.plan
-        keys = [cluster.submit(partial(_keys, plan, self.seed, bands), signed) for signed in self.signed]
+        keys = [cluster.submit(partial(_keys, plan, self.seed, bands), part) for part in parts]
         loads = cluster.reduce(sum, [cluster.submit(_loads, n_shards, some) for some in keys])
         rows = cluster.gather([loads])[0]
-        each = sum(self.sizes) * len(bands) / rows.sum()
-        n_pieces = np.ceil(rows * each / (cluster.limits.signature_bytes / 2)).astype(int)
+        n_pieces = np.ceil(rows * self.signed.row_bytes / (cluster.limits.signature_bytes / 2)).astype(int)
         firsts = np.concatenate([[0], n_pieces.cumsum()])
-        senders = [(partial(_parcels, n_shards, firsts), *one) for one in zip(keys, self.signed, strict=True)]
-        pieces = cluster.exchange(senders, [partial(_joined, plan)] * firsts[-1])
-        self.exchanged += sum(self.sizes) * len(bands)
+        senders = [(partial(_parcels, n_shards, firsts), *one) for one in zip(keys, parts, strict=True)]
+        pieces = cluster.exchange(senders, [partial(joined, plan)] * firsts[-1])
+        self.exchanged += self.signed.bytes * len(bands)
         return [
             (bands[k // n_shards], pieces[start:stop]) for k, (start, stop) in enumerate(pairwise(firsts))
         ]
 
 
-def _sign(plan: Hashing, seed: int, binary: bool, matrix: sparse.csr_array, edge: int) -> Signed:
-    rows = Rows.of(matrix, binary=binary)
-    if not len(rows.live):
-        return _joined(plan, [])
-    with Workers(1) as workers:
-        return Signed(edge + rows.live, plan.family.sign(rows, plan.length, seed, workers).array[rows.live])
-
-
-def _size(signed: Signed) -> int:
-    return signed.nbytes
-
-
-def _joined(plan: Hashing, parts: list[Signed]) -> Signed:
-    rows = np.concatenate([np.empty(0, np.int64), *(part.rows for part in parts)])
-    signatures = Signatures.blank(len(rows), plan.length, plan.family.bits).array
-    if parts:
-        np.concatenate([part.signatures for part in parts], out=signatures)
-    return Signed(rows, signatures)
-
-
 def _bands(plan: Hashing, seed: int, parts: list[Signed]) -> tuple[Bands, np.ndarray]:
-    rows, signatures = _joined(plan, parts)
+    rows, signatures = joined(plan, parts)
     return Bands(Signatures(signatures, plan.length), np.arange(len(rows)), plan, seed), rows
 
 

@@ -4,19 +4,21 @@ import logging
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from numbers import Real
 
 import dask
+import psutil
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from lshlib.core.plans import whole_number
 from lshlib.errors import InputError
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 30
-LEAST_MEMORY = 0.5  # GB: Python with the libraries loaded takes more than half of this
+LEAST_MEMORY = 0.7  # GB: Python with the libraries loaded takes about half of this
 MAX_WORKERS = 64
 
 
@@ -32,6 +34,7 @@ def connect(
     if (scheduler is None) == (workers is None):
         raise InputError("Give either --scheduler, to join a cluster, or --workers, to start one here.")
     with ExitStack() as stack:
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # what matters arrives as an exception
         if scheduler is None:
             client = Client(stack.enter_context(_local(workers, worker_memory)), set_as_default=False)
         elif worker_memory is not None:
@@ -87,6 +90,9 @@ def _local(workers: int | None, memory: float | None) -> Iterator[LocalCluster]:
         # Dask's default hands every freed array back to the system, and each new one pays for its pages.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**25,
         "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
+        "distributed.nanny.pre-spawn-environ.ARROW_DEFAULT_MEMORY_POOL": "system",  # one pool, not two
+        "distributed.p2p.comm.buffer": "32MB",
+        "distributed.p2p.storage.buffer": "32MB",
     }
     with (
         tempfile.TemporaryDirectory(prefix="lshlib-", ignore_cleanup_errors=True) as scratch,
@@ -105,9 +111,25 @@ def _local(workers: int | None, memory: float | None) -> Iterator[LocalCluster]:
             local_directory=scratch,
             silence_logs=logging.CRITICAL,
             env={"LSHLIB_PROGRESS": "0"},
+            # tqdm's own lock is a semaphore, which a killed worker would leave behind with a warning.
+            preload="import threading, tqdm\ntqdm.tqdm.set_lock(threading.RLock())",
         ) as cluster,
     ):
-        yield cluster
+        try:
+            yield cluster
+        except BaseException:
+            _kill_workers(cluster)
+            raise
+
+
+def _kill_workers(cluster: LocalCluster) -> None:
+    """With their notebooks' kernels. Closing would wait for the tasks that they are running."""
+    for nanny in cluster.workers.values():
+        nanny.close_gracefully()  # or it would start a new worker
+        with suppress(psutil.Error):
+            worker = psutil.Process(nanny.pid) if nanny.pid else None
+            for process in [*worker.children(recursive=True), worker] if worker else []:
+                process.kill()
 
 
 @contextmanager

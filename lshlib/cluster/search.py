@@ -10,10 +10,12 @@ from scipy import sparse
 
 from lshlib.cluster.bands import Banded
 from lshlib.cluster.blocks import Blocks
-from lshlib.cluster.verifying import Verifier, exact_pairs
+from lshlib.cluster.signing import SignedBlocks
+from lshlib.cluster.tiles import exact_pairs, scanned_pairs
+from lshlib.cluster.verifying import Verifier
 from lshlib.core.forecast import Sample
 from lshlib.core.funnel import Funnel, Pairs
-from lshlib.core.plans import Hashing
+from lshlib.core.plans import Hashing, Scan
 from lshlib.core.rows import Rows
 from lshlib.core.workers import Workers
 from lshlib.search import Request, Search
@@ -47,15 +49,19 @@ class ClusterSearch(Search):
     def __iter__(self) -> Iterator[Pairs]:
         plan, goal, funnel = self.plan, self.request.goal, self.funnel
         funnel.all_pairs = len(self.ids) * (len(self.ids) - 1) // 2
-        if not isinstance(plan, Hashing):
+        if not isinstance(plan, Hashing | Scan):
             yield from exact_pairs(self.blocks, goal, plan, funnel)
             return
         with funnel.timing("sign"):
-            banded = Banded(self.blocks, plan, self.request.seed, binary=goal.measure.binary)
+            signed = SignedBlocks(self.blocks, plan, self.request.seed, binary=goal.measure.binary)
         verifier = Verifier(self.blocks, goal)
-        yield from verifier.verified(banded.signature_pairs(funnel), funnel)
-        fetched = verifier.fetched * self.rating_bytes
-        self.bytes = {"sign": sum(banded.sizes), "exchange": banded.exchanged, "verify": fetched}
+        if isinstance(plan, Scan):
+            yield from verifier.verified(scanned_pairs(signed, plan, funnel), funnel)
+        else:
+            banded = Banded(signed, plan, self.request.seed)
+            yield from verifier.verified(banded.signature_pairs(funnel), funnel)
+            self.bytes["exchange"] = banded.exchanged
+        self.bytes |= {"sign": signed.bytes, "verify": verifier.fetched * self.rating_bytes}
 
 
 def _live(matrix: sparse.csr_array, binary: bool) -> np.ndarray:

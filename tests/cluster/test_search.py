@@ -9,8 +9,10 @@ import pytest
 
 import lshlib
 from lshlib import Banding
-from lshlib.core.exact import Bitmaps, Folding, Prefixes
+from lshlib.core.exact import exact_joins
+from lshlib.core.families import Hyperplanes
 from lshlib.core.measures import Goal
+from lshlib.core.plans import Scan
 from lshlib.core.workers import Workers
 from lshlib.search import Request, Search
 
@@ -71,9 +73,18 @@ def test_signatures_too_large_for_a_worker_are_sharded(spread, parts):
     assert replace(many.funnel, seconds={}) == replace(one.funnel, seconds={})
 
 
-@pytest.mark.parametrize(("measure", "join"), [("js", Bitmaps(3.0)), ("js", Prefixes()), ("cs", Folding(64))])
-def test_exact_joins_run_over_pairs_of_blocks(blocks, parts, measure, join):
-    compare(blocks, lshlib.load(parts), Request(Goal.of(measure), 1), join)
+@pytest.mark.parametrize("measure", ["jaccard", "cosine"])
+def test_every_kind_of_exact_join_runs_over_pairs_of_blocks(blocks, parts, measure):
+    goal = Goal.of(measure)
+    for join in {type(join): join for join in exact_joins(goal)}.values():
+        compare(blocks, lshlib.load(parts), Request(goal, 1), join)
+
+
+@pytest.mark.parametrize("limit", [10**6, 400])
+def test_a_scan_runs_over_pairs_of_parts(spread, parts, limit):
+    ratings, scan = lshlib.load(parts), Scan(Hyperplanes(), 256, 180)
+    one, many = compare(spread(ratings, {"pairs": limit}), ratings, Request(Goal.of("cosine")), scan)
+    assert replace(many.funnel, seconds={}) == replace(one.funnel, seconds={})
 
 
 def twins(count):
@@ -91,7 +102,7 @@ def sizes(monkeypatch):
     def watched(*arguments):
         for job, result in results(*arguments):
             if result is not None:
-                sizes.append(np.shape(result[0])[-1])
+                sizes.append(len(result[0][0].a if type(result[0]) is tuple else result[0]))
             yield job, result
 
     monkeypatch.setattr(Cluster, "results", watched)
