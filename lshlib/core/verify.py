@@ -38,7 +38,7 @@ def verified(
     rows: Rows, goal: Goal, found: Iterable[np.ndarray], workers: Workers, funnel: Funnel
 ) -> Iterator[Pairs]:
     """Of the packed pairs in `found`, those that truly meet the goal."""
-    batches, screen, seen = _gathered(found), None, 0
+    batches, screen, seen = gathered(found), None, 0
     while True:
         with funnel.timing("search"):
             packed = next(batches, None)
@@ -63,7 +63,7 @@ def verified(
         yield Pairs(a[good], b[good], score[good])
 
 
-def _gathered(found: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+def gathered(found: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     """Batches large enough to reuse rows, and frequent enough that results arrive as they are found."""
     waiting, size = [np.empty(0, np.int64)], 0
     for packed in found:
