@@ -24,7 +24,7 @@ import lshlib
 
 PARTS = 64
 LARGE = 100_000_000  # users
-SHUFFLED_BANDS = 8
+SHUFFLED_BANDS = 6
 
 
 def write_parts(folder: Path, users: int) -> int:
@@ -97,9 +97,9 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
 
     # At this size every worker gets all signatures. At LARGE they are shuffled, so time that on a few bands.
     signed = SignedBlocks(search.blocks, small.plan, 0, binary=sample.goal.measure.binary)
-    banded, senders = Banded(signed, small.plan, 0), signed.merged(signed.bytes / 8)[0]
+    banded, senders = Banded(signed, small.plan, 0), signed.merged(signed.bytes / 16)[0]
     start = time.perf_counter()
-    shards = banded.shuffled(senders, range(SHUFFLED_BANDS), 2 * cores)
+    shards = banded.shuffled(senders, range(min(SHUFFLED_BANDS, small.plan.bands)), 2 * cores)
     cluster = search.blocks.cluster
     cluster.gather([cluster.submit(len, piece) for _, pieces in shards for piece in pieces])
     rate = banded.exchanged / (time.perf_counter() - start) / cores

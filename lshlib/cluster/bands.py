@@ -62,7 +62,7 @@ class Banded:
         plan, cluster, room = self.plan, self.cluster, self.cluster.limits.signature_bytes
         n_shards = -(-4 * self.signed.bytes // room)
         senders, counts = self.signed.merged(room / 16)  # few and large: each has a parcel for every shard
-        step = int(np.clip(room // (2 * max(counts) * self.signed.row_bytes), 1, ROUND))
+        step = int(np.clip(room // (4 * max(counts) * self.signed.row_bytes), 1, ROUND))
         for first in range(0, plan.bands, step):
             bands = range(first, min(first + step, plan.bands))
             for band, pieces in self.shuffled(senders, bands, n_shards):

@@ -89,7 +89,8 @@ def _local(workers: int | None, memory: float | None) -> Iterator[LocalCluster]:
         "distributed.worker.memory.pause": False,  # a worker that cannot free memory would pause for ever
         # Dask's default hands every freed array back to the system, and each new one pays for its pages.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**25,
-        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
+        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**22,
+        "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,  # so that any thread reuses what is freed
         "distributed.nanny.pre-spawn-environ.ARROW_DEFAULT_MEMORY_POOL": "system",  # one pool, not two
         "distributed.p2p.comm.buffer": "32MB",
         "distributed.p2p.storage.buffer": "32MB",
