@@ -20,7 +20,7 @@ from lshlib.cluster.parquet import Piece, parquet_files, pieces
 from lshlib.cluster.tasks import Cluster, Job, grouped
 from lshlib.core.funnel import Funnel
 from lshlib.data import loading
-from lshlib.data.entries import Entries, _remark_on_ids, assemble
+from lshlib.data.entries import Entries, remark_on_ids, assemble
 from lshlib.data.ids import Ids
 from lshlib.data.options import Reading, counted
 from lshlib.data.paths import naming
@@ -160,7 +160,7 @@ class _Table:
             else:
                 told.note(f"{said} ({rule})")
         for role, ids in zip(("user", "item"), (rows.labels, columns)[:: -1 if items else 1], strict=True):
-            _remark_on_ids(role, ids, self.reading)
+            remark_on_ids(role, ids, self.reading)
         n_users, n_items = (len(rows.labels), width)[:: -1 if items else 1]
         said = f"{counted(n_users, 'user')}, {counted(n_items, 'item')}, {counted(total, 'rating')}"
         self.scale = min(lows), max(highs)

@@ -136,8 +136,8 @@ def _ratings(entries: Entries, reading: Reading) -> Ratings:
             )
         else:
             reading.note(f"{said} ({reading.repeats})")
-    _remark_on_ids("user", users.labels, reading)
-    _remark_on_ids("item", items.labels, reading)
+    remark_on_ids("user", users.labels, reading)
+    remark_on_ids("item", items.labels, reading)
     if len(data) < 2**31:
         indptr = indptr.astype(np.int32)
     matrix = sparse.csr_array((data, indices, indptr), shape=(len(users.labels), len(items.labels)))
@@ -145,7 +145,7 @@ def _ratings(entries: Entries, reading: Reading) -> Ratings:
     return Ratings(matrix, users.labels, items.labels, rated=rated)
 
 
-def _remark_on_ids(role: str, labels: pd.Index, reading: Reading) -> None:
+def remark_on_ids(role: str, labels: pd.Index, reading: Reading) -> None:
     """Text ids are taken as written, but some are more likely an accident."""
     if labels.dtype == np.int64:
         return
