@@ -57,7 +57,7 @@ def sweep(
     for notebook, error in summary.failures.items():
         click.echo(f"Failed: {notebook}\n  {error}", err=True)
     click.echo("Open the reports at:", err=True)
-    click.echo(summary.index.absolute())
+    click.echo(summary.index.resolve())
     if summary.failures:
         raise click.ClickException(
             f"{len(summary.failures)} of the notebooks failed. Sweep again to retry them."

@@ -30,7 +30,7 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         (experiment("{length: 100, rows: 6}"), "no multiple of rows 6"),
         (experiment("{rows: 6}"), "two of length, rows and bands"),
         (experiment("{rows: [], bands: 2}"), "rows"),
-        (experiment("{rows: 1000000, bands: 1000000}"), "at most 16,384"),
+        (experiment("{rows: 1000000, bands: 1000000}"), "16,384 hashes"),
         (experiment("{rows: 2, bands: 3, hyperplanes: gauss}"), "'gaussian'"),
         (experiment(f"{{rows: {MANY}, bands: {MANY}, length: {MANY}}}"), "1,728,000 settings"),
         (experiment() + f"seeds: {list(range(3000))}", "3,001 notebook runs"),
