@@ -20,7 +20,7 @@ from lshlib.cluster.parquet import Piece, parquet_files, pieces
 from lshlib.cluster.tasks import Cluster, Job, grouped
 from lshlib.core.funnel import Funnel
 from lshlib.data import loading
-from lshlib.data.entries import Entries, remark_on_ids, assemble
+from lshlib.data.entries import Entries, assemble, remark_on_ids
 from lshlib.data.ids import Ids
 from lshlib.data.options import Reading, counted
 from lshlib.data.paths import naming
