@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -72,19 +73,24 @@ def contenders(goal: Goal, long_rows: bool, top: int) -> Iterator[tuple[float, P
     """Each peer in a few settings that should reach the recall, and on long rows in two that ask for less."""
     if goal.measure.name == "jaccard":
         for rows in (4, 5, 6, 7) if long_rows else (1, 2, 3):
-            yield from ((0.99, kind(goal, rows)) for kind in (peers.Rensa, peers.Datasketch))
+            kinds = (peers.Rensa, peers.Datasketch) if rows < 7 else (peers.Rensa,)
+            yield from ((0.99, kind(goal, rows)) for kind in kinds)
         for asked in (0.6, 0.9) if long_rows else ():
             yield from ((asked, peers.Rensa(goal, 6, asked)), (asked, peers.Datasketch(goal, 5, asked)))
         yield 1, peers.SetSimilaritySearch(goal)
     else:
-        yield from ((0.99, peers.Faiss(goal, bits)) for bits in ((512, 1024) if long_rows else (128, 256)))
+        yield from (
+            (0.99, peers.Faiss(goal, bits)) for bits in ((512, 1024) if long_rows else (128, 256, 512))
+        )
         yield from ((asked, peers.Faiss(goal, 512, asked)) for asked in ((0.6, 0.9) if long_rows else ()))
     yield 1, peers.SparseDotTopn(goal, top)
 
 
-def proposals(peer: Peer, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    counts, b = peer.query(rows)
-    a = np.repeat(rows, counts)
+def proposals(rows: np.ndarray, partners: peers.Partners) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs a < b as arrays. This is not timed."""
+    if isinstance(partners, list):
+        partners = np.array([len(some) for some in partners]), np.fromiter(chain(*partners), np.int64)
+    a, b = np.repeat(rows, partners[0]), partners[1]
     return a[a < b], b[a < b].astype(np.int64)
 
 
@@ -95,17 +101,21 @@ def race(peer: Peer, matrix: sparse.csr_array, goal: Goal, patience: float) -> t
     rows, share = Rows.of(part, binary=goal.measure.binary), part.shape[0] / n
     with Workers(THREADS) as workers:
         screen = Screen(rows, workers) if Screen.width(part.nnz / len(rows)) else None  # a gift: not timed
+        data = peer.prepared(part)
         start = time.perf_counter()
-        peer.index(part)
+        peer.index(data)
         indexing, querying, verifying = time.perf_counter() - start, 0.0, 0.0
         order, done, step = np.random.default_rng(0).permutation(len(rows)), 0, 4
         while done < len(rows) and querying + verifying < patience:
+            some = np.sort(order[done : done + step])
             start = time.perf_counter()
-            a, b = proposals(peer, np.sort(order[done : done + step]))
+            partners = peer.query(some)
+            querying += time.perf_counter() - start
+            a, b = proposals(some, partners)
             middle = time.perf_counter()
             kept = screen.passes(a, b, goal, workers) if screen else slice(None)
             goal.accepts(scores(rows, goal.measure, a[kept], b[kept], workers))
-            querying, verifying = querying + middle - start, verifying + time.perf_counter() - middle
+            verifying += time.perf_counter() - middle
             done, step = min(done + step, len(rows)), step * 2 if time.perf_counter() - start < 1 else step
     # Where a query may not slow down in step with the index, assume that it does not at all.
     own = indexing / share + querying * n / done / (share if peer.scans else 1)
@@ -113,11 +123,11 @@ def race(peer: Peer, matrix: sparse.csr_array, goal: Goal, patience: float) -> t
 
 
 def recall(peer: Peer, matrix: sparse.csr_array, truth: np.ndarray) -> float:
-    """On the rows of some true pairs alone: other rows do not change whether a pair is proposed."""
+    """On the rows of some true pairs alone. That is the same as on all rows, unless a top-n cut bites."""
     some = truth[np.random.default_rng(0).permutation(len(truth))[: 150 if peer.exact else 2000]]
     rows, place = np.unique(some, return_inverse=True)
-    peer.index(matrix[rows])
-    a, b = proposals(peer, np.arange(len(rows)))
+    peer.index(peer.prepared(matrix[rows]))
+    a, b = proposals(np.arange(len(rows)), peer.query(np.arange(len(rows))))
     return float(np.isin(place.reshape(-1, 2) @ [len(rows), 1], a * len(rows) + b).mean())
 
 
@@ -187,7 +197,7 @@ def main() -> None:
     parser.add_argument("--movielens", default="movielens", help="a MovieLens ratings file")
     parser.add_argument("--scale", type=float, default=1, help="of the synthetic data")
     parser.add_argument(
-        "--patience", type=float, default=10, help="seconds of queries before a peer is scaled"
+        "--patience", type=float, default=8, help="seconds of queries before a peer is scaled"
     )
     parser.add_argument("--plot", type=Path, default=Path(__file__).parents[1] / "docs" / "frontier.png")
     args = parser.parse_args()

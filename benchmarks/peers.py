@@ -2,7 +2,8 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain, pairwise
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse, stats
@@ -10,6 +11,8 @@ from scipy import sparse, stats
 from lshlib.core.measures import Goal
 
 THREADS = 2
+# A list for each row, or else how many partners each row has and all the partners.
+Partners = list[list[int]] | tuple[np.ndarray, np.ndarray]
 
 
 class Peer:
@@ -20,21 +23,19 @@ class Peer:
     scans = False  # a query's time grows in step with the index
     most_ratings = math.inf  # beyond this, only a part of the rows is indexed
 
-    def index(self, matrix: sparse.csr_array) -> None:
+    def prepared(self, matrix: sparse.csr_array) -> Any:
+        """The data in the form that the library takes. This is not timed."""
+        return matrix
+
+    def index(self, data: Any) -> None:
         raise NotImplementedError
 
-    def query(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How many partners each row has, and all the partners."""
+    def query(self, rows: np.ndarray) -> Partners:
         raise NotImplementedError
 
 
 def _lists(matrix: sparse.csr_array, tokens: np.ndarray) -> list[list]:
     return [tokens[matrix.indices[start:stop]].tolist() for start, stop in pairwise(matrix.indptr)]
-
-
-def _flattened(lists: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
-    counts = np.array([len(partners) for partners in lists])
-    return counts, np.fromiter(chain.from_iterable(lists), np.int64, counts.sum())
 
 
 class _Banded(Peer):
@@ -51,16 +52,19 @@ class Rensa(_Banded):
 
     name = "rensa"
 
-    def index(self, matrix: sparse.csr_array) -> None:
+    def prepared(self, matrix: sparse.csr_array) -> list[list]:
+        return _lists(matrix, np.arange(matrix.shape[1]).astype(str).astype(object))
+
+    def index(self, data: list[list]) -> None:
         from rensa import RMinHash, RMinHashLSH
 
-        tokens, length = np.arange(matrix.shape[1]).astype(str).astype(object), self.rows * self.bands
-        self.hashes = RMinHash.from_token_sets(_lists(matrix, tokens), length, 1)
+        length = self.rows * self.bands
+        self.hashes = RMinHash.from_token_sets(data, length, 1)
         self.lsh = RMinHashLSH(self.threshold, length, self.bands)
         self.lsh.insert_many(self.hashes)
 
-    def query(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _flattened(self.lsh.query_all([self.hashes[row] for row in rows]))
+    def query(self, rows: np.ndarray) -> Partners:
+        return self.lsh.query_all([self.hashes[row] for row in rows])
 
 
 class Datasketch(_Banded):
@@ -68,21 +72,21 @@ class Datasketch(_Banded):
 
     name, threaded, most_ratings = "datasketch", False, 4e6
 
-    def index(self, matrix: sparse.csr_array) -> None:
+    def prepared(self, matrix: sparse.csr_array) -> list[list]:
+        return _lists(matrix, np.random.default_rng(0).integers(2**32, size=matrix.shape[1]))
+
+    def index(self, data: list[list]) -> None:
         from datasketch import MinHash, MinHashLSH
 
-        tokens, length = (
-            np.random.default_rng(0).integers(2**32, size=matrix.shape[1]),
-            self.rows * self.bands,
-        )
-        self.hashes = MinHash.bulk(_lists(matrix, tokens), num_perm=length, hashfunc=int)
+        length = self.rows * self.bands
+        self.hashes = MinHash.bulk(data, num_perm=length, hashfunc=int)
         self.lsh = MinHashLSH(num_perm=length, params=(self.bands, self.rows))
         with self.lsh.insertion_session() as session:
             for row, minhash in enumerate(self.hashes):
                 session.insert(row, minhash, check_duplication=False)
 
-    def query(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _flattened([self.lsh.query(self.hashes[row]) for row in rows])
+    def query(self, rows: np.ndarray) -> Partners:
+        return [self.lsh.query(self.hashes[row]) for row in rows]
 
 
 class Faiss(Peer):
@@ -107,7 +111,7 @@ class Faiss(Peer):
         self.flat = faiss.IndexBinaryFlat(self.bits)
         self.flat.add(self.codes)
 
-    def query(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def query(self, rows: np.ndarray) -> Partners:
         limits, _, partners = self.flat.range_search(self.codes[rows], self.radius)
         return np.diff(limits).astype(np.int64), partners
 
@@ -129,7 +133,7 @@ class SparseDotTopn(Peer):
         self.units = sparse.csr_matrix(sparse.diags_array(1 / lengths) @ matrix)
         self.columns = self.units.T.tocsr()
 
-    def query(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def query(self, rows: np.ndarray) -> Partners:
         from sparse_dot_topn import sp_matmul_topn
 
         product = sp_matmul_topn(self.units[rows], self.columns, self.top, self.cosine, n_threads=THREADS)
@@ -144,11 +148,13 @@ class SetSimilaritySearch(Peer):
     def __init__(self, goal: Goal) -> None:
         self.threshold = goal.threshold
 
-    def index(self, matrix: sparse.csr_array) -> None:
+    def prepared(self, matrix: sparse.csr_array) -> list[list]:
+        return _lists(matrix, np.arange(matrix.shape[1]).astype(object))
+
+    def index(self, data: list[list]) -> None:
         from SetSimilaritySearch import SearchIndex
 
-        self.sets = _lists(matrix, np.arange(matrix.shape[1]).astype(object))
-        self.search = SearchIndex(self.sets, "jaccard", self.threshold)
+        self.sets, self.search = data, SearchIndex(data, "jaccard", self.threshold)
 
-    def query(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _flattened([[other for other, _ in self.search.query(self.sets[row])] for row in rows])
+    def query(self, rows: np.ndarray) -> Partners:
+        return [[other for other, _ in self.search.query(self.sets[row])] for row in rows]

@@ -38,7 +38,7 @@ def similar_pairs(
 
     Each true pair is found with probability at least `recall` (0.99; 1 is the exact join), by the
     cheapest plan that fits in `memory` gigabytes. A `Banding` sets the rows and bands by hand, and
-    "auto" has the planner choose among LSH plans only. Every pair returned was verified on the data.
+    "auto" has the planner choose among bandings only. Every pair returned was verified on the data.
     The table's `attrs` hold the "plan", the "funnel" and, if it is empty, a "hint".
 
     With a Dask `client` the search runs on its workers, which read Parquet `data` themselves.

@@ -1,7 +1,7 @@
 """A search: the pipeline on a data set, answering in the user's own ids."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Literal
@@ -117,8 +117,14 @@ class Search:
         """For a search that found nothing: how close pairs do get."""
         goal, sample = self.request.goal, self.sample
         if not len(sample.scores):
-            return "There are fewer than two rows with ratings to compare."
+            return "There are fewer than two rows to compare" + (
+                "." if goal.measure.binary else ", leaving out all-zero ones."
+            )
         among = "" if len(sample.rows) == sample.n_rows else f" among {len(sample.rows):,} sampled rows"
         if goal.measure.is_distance:
             return f"The smallest distance{among} is {sample.scores.min():.4g}."
-        return f"The highest similarity{among} is {sample.scores.max():.4g}."
+        tied = replace(goal, inclusive=True).accepts(sample.scores.max()) and not goal.accepts(
+            sample.scores.max()
+        )
+        advice = " Pairs at the threshold are kept only with the option `inclusive`." if tied else ""
+        return f"The highest similarity{among} is {sample.scores.max():.4g}.{advice}"

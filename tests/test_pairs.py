@@ -91,3 +91,20 @@ def test_bad_options_name_the_fix(options, message):
 def test_bad_bandings_are_refused(options):
     with pytest.raises(InputError):
         Banding(**{"rows": 5, "bands": 30} | options)
+
+
+@pytest.mark.parametrize(("low", "high", "gap"), [(1, 5, 0.1), (5e6, 9e6, 3), (1e9, 2e9, 1)])
+def test_small_distances_between_long_vectors_are_exact(low, high, gap):
+    rows = np.repeat(
+        np.random.default_rng(0).uniform(low, high, (20, 300)).round(1 if gap < 1 else 0), 3, axis=0
+    )
+    rows[1::3, 0] += gap
+    rows[2::3, 1] += 8 * gap
+    table = lshlib.similar_pairs(sparse.csr_array(rows), "euclidean", radius=gap, recall=1)
+    assert as_dict(table) == pytest.approx({(a, a + 1): gap for a in range(0, 60, 3)})
+
+
+@pytest.mark.parametrize("value", [1e100, 1e-100])
+def test_ratings_too_extreme_to_square_are_refused(value):
+    with pytest.raises(InputError, match="Rescale"):
+        lshlib.similar_pairs(sparse.csr_array(np.full((2, 2), value)), "cosine")

@@ -136,8 +136,11 @@ def summary(search: "Search", what: str) -> str:
     about = "about " if funnel.candidates_estimated else ""
     bucket = f" Largest bucket: {funnel.largest_bucket:,}." if funnel.largest_bucket else ""
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in funnel.seconds.items())
+    goal = str(search.request.goal)
+    if what == "items":
+        goal = goal.replace("two rated", "two has").replace("items", "users")
     lines = [
-        f"Pairs of {what} with {search.request.goal}, by {search.plan}.",
+        f"Pairs of {what} with {goal}, by {search.plan}.",
         f"{funnel.all_pairs:,} pairs → {about}{funnel.candidates:,} candidates"
         f" → {funnel.signature_pairs:,} signature pairs → {funnel.found:,} found.{bucket}",
         f"{sum(funnel.seconds.values()):.2f} s: {stages}.",

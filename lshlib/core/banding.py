@@ -15,7 +15,7 @@ from lshlib.core.jit import kernel
 from lshlib.core.plans import Hashing
 from lshlib.core.workers import Workers
 
-TASK = 2_000_000  # collisions: bounds a task's time and output, however large its bucket
+TASK = 2_000_000  # collisions × chunks: bounds a task's time and output, however large its bucket
 TILE = 16_384  # bytes of signatures that stay in the fastest cache
 
 
@@ -52,7 +52,7 @@ class Bands:
         """The band's work in shares of bounded size, and the size of its largest bucket."""
         keyed = _keyed(self.keys(band), self.live)
         keyed.sort()
-        members, ends, cuts, largest = _buckets(keyed)
+        members, ends, cuts, largest = _buckets(keyed, TASK // chunks(self.plan.length))
         return [Share(band, members, ends, *cut) for cut in cuts.tolist()], largest
 
     def compare(self, share: Share) -> tuple[np.ndarray, int]:
@@ -113,7 +113,7 @@ def _keyed(keys: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _buckets(keyed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+def _buckets(keyed: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """From sorted (key, row): the rows that are not alone, where each one's bucket ends, and the cuts."""
     n = len(keyed)
     members, ends = np.empty(n, np.int32), np.empty(n, np.int32)
@@ -132,11 +132,11 @@ def _buckets(keyed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int
         ends[i] = end
         largest = max(largest, end - i)
         total += end - i - 1
-    cuts = np.empty((total // TASK + 1, 3), np.int64)
+    cuts = np.empty((total // budget + 1, 3), np.int64)
     n_cuts = start = collisions = 0
     for i in range(kept):
         collisions += ends[i] - i - 1
-        if collisions >= TASK or i == kept - 1:
+        if collisions >= budget or i == kept - 1:
             cuts[n_cuts, 0], cuts[n_cuts, 1], cuts[n_cuts, 2] = start, i + 1, collisions
             n_cuts, start, collisions = n_cuts + 1, i + 1, 0
     return members[:kept], ends[:kept], cuts[:n_cuts], largest

@@ -29,6 +29,7 @@ BUCKET = 20.0  # one row in one band
 BAND = 200_000.0  # starting a band
 FIRST_COLLISION = 40.0  # one chunk against 256 bands, in the search for a pair's first collision
 TALLY = 1.15 / 512  # one item of a set against one other set
+PER_ITEM = 128  # bytes while signing
 CAUTION = 1.5  # near pairs gather around few rows, which a sample tends to miss
 
 
@@ -123,7 +124,7 @@ def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float) -> Fore
     counted = plan.bands * pairs @ p**plan.rows / plan.count_every
     seconds += counted * chunks(plan.length) * FIRST_COLLISION * (0.5 + plan.bands / CHUNK / 2) / 1e9
     recall = float(plan.pass_probability(np.array(at_threshold)))
-    memory = hashing_bytes(sample.n_rows, plan.family, plan.length)
+    memory = hashing_bytes(sample.n_rows, plan.family, plan.length) + PER_ITEM * sample.rows.n_items
     return Forecast(plan, recall, pairs @ plan.candidate_probability(p), passing, float(seconds), memory)
 
 
@@ -135,9 +136,8 @@ def forecast_scan(sample: Sample, plan: Scan, at_threshold: float) -> Forecast:
     cost = plan.length * plan.family.cost(n, sample.n_ratings, sample.rows.n_items) + 8 * n * size
     cost += sample.all_pairs * TALLY * (0.8 * size + 40) + sample.verifying(CAUTION * passing)
     recall = float(plan.pass_probability(np.array(at_threshold)))
-    return Forecast(
-        plan, recall, sample.all_pairs, passing, float(cost) / 1e9, n * (6 * size + plan.length / 8)
-    )
+    memory = n * (6 * size + plan.length / 8) + PER_ITEM * sample.rows.n_items
+    return Forecast(plan, recall, sample.all_pairs, passing, float(cost) / 1e9, memory)
 
 
 def forecast_exact(sample: Sample, join: ExactJoin) -> Forecast:

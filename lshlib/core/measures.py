@@ -199,6 +199,8 @@ class Goal:
         inclusive: bool = False,
     ) -> "Goal":
         measure = get_measure(name)
+        if inclusive not in (True, False):
+            raise InputError(f"inclusive must be True or False, not {inclusive!r}.")
         if measure.is_distance:
             if threshold is not None or not isinstance(radius, Real) or not 0 <= radius < 1e150:
                 raise InputError(

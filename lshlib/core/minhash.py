@@ -19,24 +19,29 @@ def costs(n_rows: int, n_ratings: int, n_items: int) -> tuple[float, float]:
 
 def minhash(rows: Rows, salts: np.ndarray, out: np.ndarray, workers: Workers) -> None:
     """Fill the first columns of `out`. A narrow `out` keeps each value's low bits."""
-    scanning, walking = costs(len(rows), len(rows.items), rows.n_items)
-    first = None
+    order = np.argsort(rows.sizes, kind="stable")
+    sizes = rows.sizes[order]
+    n_short = int(np.searchsorted(sizes, 25 + np.sqrt(rows.n_items)))  # these are quicker to scan
+    scanning, walking = costs(len(rows) - n_short, int(sizes[n_short:].sum()), rows.n_items)
     if walking < scanning:
         # A row of half the usual size has an item among this many first ones, 10,000 times to 1.
-        depth = min(rows.n_items, int(18 * rows.n_items / np.median(rows.sizes[rows.live])) + 1)
+        depth = min(rows.n_items, int(18 * rows.n_items / np.median(sizes[n_short:])) + 1)
         first = np.stack(list(workers.map(lambda salt: _first_items(rows.n_items, salt, depth), salts)))
+    else:
+        n_short = len(rows)
 
     def sign(span: tuple[int, int]) -> None:
-        start, stop = span
-        least = np.full((stop - start, len(salts)), EMPTY)
-        if first is None:
-            _scan(rows.starts[start : stop + 1], rows.items, salts, least)
+        chosen = order[slice(*span)]
+        least = np.full((len(chosen), len(salts)), EMPTY)
+        if span[0] < n_short:
+            _scan(rows.starts, rows.items, chosen, salts, least)
         else:
-            _walk(rows.starts[start : stop + 1], rows.items, rows.n_items, salts, first, least)
-        out[start:stop, : len(salts)] = least
+            _walk(rows.starts, rows.items, chosen, rows.n_items, salts, first, least)
+        out[chosen, : len(salts)] = least
 
-    work = (rows.sizes if first is None else rows.sizes // 16) + 40
-    workers.run(sign, spans(work, 5e7 / len(salts)), "Signing")
+    budget = 5e7 / len(salts)
+    walks = ((n_short + a, n_short + b) for a, b in spans(sizes[n_short:] // 16 + 40, budget))
+    workers.run(sign, [*spans(sizes[:n_short] + 40, budget), *walks], "Signing")
 
 
 def _first_items(n_items: int, salt: np.uint32, depth: int) -> np.ndarray:
@@ -54,10 +59,12 @@ def _keyed_items(n_items: int, salt: np.uint32) -> np.ndarray:
 
 
 @kernel
-def _scan(starts: np.ndarray, items: np.ndarray, salts: np.ndarray, least: np.ndarray) -> None:
+def _scan(
+    starts: np.ndarray, items: np.ndarray, chosen: np.ndarray, salts: np.ndarray, least: np.ndarray
+) -> None:
     """The definition: hash every item of every row. Best for short rows."""
     for row in range(len(least)):
-        for k in range(starts[row], starts[row + 1]):
+        for k in range(starts[chosen[row]], starts[chosen[row] + 1]):
             item = items[k]
             for i in range(len(salts)):
                 least[row, i] = min(least[row, i], item_hash(item, salts[i]))
@@ -67,6 +74,7 @@ def _scan(starts: np.ndarray, items: np.ndarray, salts: np.ndarray, least: np.nd
 def _walk(
     starts: np.ndarray,
     items: np.ndarray,
+    chosen: np.ndarray,
     n_items: int,
     salts: np.ndarray,
     first: np.ndarray,
@@ -84,7 +92,7 @@ def _walk(
         everyone = np.uint64(0)
         for row in range(base, min(base + 64, len(least))):
             bit = one << np.uint64(row - base)
-            for k in range(starts[row], starts[row + 1]):
+            for k in range(starts[chosen[row]], starts[chosen[row] + 1]):
                 holders[items[k]] |= bit
                 everyone |= bit
         for i in range(len(salts)):
@@ -104,7 +112,7 @@ def _walk(
                     hit &= hit - one
             while waiting:  # a short row that none of the first items hit
                 row, value = base + lowest_bit(waiting), EMPTY
-                for k in range(starts[row], starts[row + 1]):
+                for k in range(starts[chosen[row]], starts[chosen[row] + 1]):
                     value = min(value, item_hash(items[k], salts[i]))
                 least[row, i] = value
                 waiting &= waiting - one

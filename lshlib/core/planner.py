@@ -43,13 +43,13 @@ class Explanation:
     alternatives: tuple[Forecast, ...]
 
     def __repr__(self) -> str:
-        best = self.best
+        best, most = self.best, self.all_pairs
         lines = [
             f"Goal: {self.goal}",
             f"Plan: {best.plan}",
             f"A pair right at the threshold is found with probability {best.recall:.4g}.",
-            f"Predicted funnel: {self.all_pairs:,} pairs → {_rough(best.candidates)} candidates"
-            f" → {_rough(best.signature_pairs)} signature pairs to verify",
+            f"Predicted funnel: {most:,} pairs → {_rough(best.candidates, most)} candidates"
+            f" → {_rough(best.signature_pairs, most)} signature pairs to verify",
             "",
             "Estimates from a sample; seconds are for one core:",
             f"{'seconds':>9} {'MB':>7} {'recall':>7} {'to verify':>14}  plan",
@@ -59,12 +59,12 @@ class Explanation:
             shown[type(one.plan)] += 1
             if shown[type(one.plan)] <= (1 if isinstance(one.plan, ExactJoin) else 3):
                 cells = f"{one.seconds:9,.2f} {one.bytes / 1e6:7,.0f} {one.recall:7.4f}"
-                lines.append(f"{cells} {_rough(one.signature_pairs):>14}  {one.plan}")
+                lines.append(f"{cells} {_rough(one.signature_pairs, most):>14}  {one.plan}")
         return "\n".join(lines)
 
 
-def _rough(count: float) -> str:
-    return f"{float(f'{count:.2g}'):,.0f}"
+def _rough(count: float, most: int) -> str:
+    return f"{min(float(f'{count:.2g}'), most):,.0f}"
 
 
 def forecasts(sample: Sample, recall: float, *, exact: bool = True) -> list[Forecast]:

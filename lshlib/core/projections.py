@@ -1,11 +1,12 @@
 """Random projections: each row's dot product with random vectors."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtri
 
+from lshlib import progress
 from lshlib.core.bits import aligned, weighted_sum
 from lshlib.core.hashing import item_hash
 from lshlib.core.jit import kernel
@@ -35,22 +36,21 @@ def project(
     workers: Workers,
 ) -> None:
     """Call `keep(some rows, some hashes, their projections)` until all are covered."""
-    blocks = list(spans(rows.sizes + 32, 4e6))
+    costs = rows.sizes + 32
+    blocks = [slice(*span) for span in spans(costs, min(4e6, costs.sum() / workers.threads + 1e4))]
+    table = aligned((rows.n_items, STEP // 2), np.uint32)
 
-    def tasks() -> Iterator[tuple[np.ndarray, slice, slice]]:
-        for first in range(0, len(salts), STEP):
-            hashes = slice(first, min(first + STEP, len(salts)))
-            table = aligned((rows.n_items, STEP // 2), np.uint32)
-            _fill(table, np.resize(salts[hashes], STEP), _entries(kind))
-            yield from ((table, slice(*block), hashes) for block in blocks)
-
-    def work(task: tuple[np.ndarray, slice, slice]) -> None:
-        table, block, hashes = task
+    def work(hashes: slice, block: slice) -> None:
         longest = int(rows.sizes[block].max())
         sums = _project(rows.starts[block.start : block.stop + 1], rows.items, rows.values, longest, table)
         keep(block, hashes, sums[:, : hashes.stop - hashes.start])
 
-    workers.run(work, tasks(), "Signing", len(blocks) * -(-len(salts) // STEP))
+    with progress.bar("Signing", len(salts)) as bar:
+        for first in range(0, len(salts), STEP):
+            hashes = slice(first, min(first + STEP, len(salts)))
+            _fill(table, np.resize(salts[hashes], STEP), _entries(kind))
+            workers.run(partial(work, hashes), blocks)
+            bar.update(hashes.stop - first)
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lshlib.core.jit import kernel
+from lshlib.errors import InputError
 
 _NO_VALUES = np.empty(0, np.float32)
 
@@ -54,7 +55,10 @@ class Rows:
     @cached_property
     def energy(self) -> np.ndarray:
         """Each row's squared length, which for a set is its size."""
-        return _energy(self.starts, self.values) if len(self.values) else self.sizes.astype(float)
+        energy = _energy(self.starts, self.values) if len(self.values) else self.sizes.astype(float)
+        if np.any((energy > 1e60) | (energy > 0) & (energy < 1e-60)):
+            raise InputError("Some rows' ratings are above 1e30 or all below 1e-30 in size. Rescale them.")
+        return energy
 
     @cached_property
     def live(self) -> np.ndarray:

@@ -41,7 +41,7 @@ class Screen:
     @staticmethod
     def width(size: float) -> int:
         """The number of groups for rows of this mean size; 0 if they are too short to gain."""
-        return min(round(3 * size / 256) * 256, 32_768) if size >= 200 else 0
+        return min(round(4.5 * size / 256) * 256, 32_768) if size >= 200 else 0
 
     def passes(self, a: np.ndarray, b: np.ndarray, goal: Goal, workers: Workers) -> np.ndarray:
         """False where a pair cannot meet the goal."""

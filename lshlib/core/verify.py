@@ -1,12 +1,12 @@
 """Verify: the exact score of pairs, from the data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from lshlib.core.funnel import Funnel, Pairs, unpack
 from lshlib.core.jit import kernel
-from lshlib.core.measures import Goal, Measure
+from lshlib.core.measures import Euclidean, Goal, Measure
 from lshlib.core.rows import Rows, spans
 from lshlib.core.screen import Screen
 from lshlib.core.workers import Workers
@@ -17,20 +17,27 @@ SCREEN_AFTER = 4  # pairs per row: by then a screen has paid for itself
 
 def dots(rows: Rows, a: np.ndarray, b: np.ndarray, workers: Workers, label: str = "") -> np.ndarray:
     """The dot product of rows a[k] and b[k]. Quickest when equal a's are together."""
+    return _pairwise(_dots if len(rows.values) else _overlaps, rows, a, b, workers, label)
+
+
+def _pairwise(
+    compute: Callable[..., None], rows: Rows, a: np.ndarray, b: np.ndarray, workers: Workers, label: str
+) -> np.ndarray:
     out = np.empty(len(a))
-    kernel = _dots if len(rows.values) else _overlaps
 
     def work(span: tuple[int, int]) -> None:
         some = slice(*span)
-        kernel(*rows.arrays, rows.n_items, a[some], b[some], out[some])
+        compute(*rows.arrays, rows.n_items, a[some], b[some], out[some])
 
-    workers.run(work, spans(rows.sizes[b] + 20, 2e7), label)
+    workers.run(work, spans(rows.sizes[a] // 4 + rows.sizes[b] + 20, 2e7), label)
     return out
 
 
 def scores(
     rows: Rows, measure: Measure, a: np.ndarray, b: np.ndarray, workers: Workers, label: str = ""
 ) -> np.ndarray:
+    if isinstance(measure, Euclidean):  # from the dot product, a small distance would drown in rounding
+        return np.sqrt(_pairwise(_squared_gaps, rows, a, b, workers, label))
     return measure.score(dots(rows, a, b, workers, label), rows.energy[a], rows.energy[b])
 
 
@@ -65,13 +72,13 @@ def verified(
 
 def gathered(found: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     """Batches large enough to reuse rows, and frequent enough that results arrive as they are found."""
-    waiting, size = [np.empty(0, np.int64)], 0
+    waiting, size, patience = [np.empty(0, np.int64)], 0, 1
     for packed in found:
         waiting.append(packed)
         size += len(packed)
-        if size >= BATCH or len(waiting) > 400:
+        if size >= BATCH or len(waiting) > patience:
             yield np.concatenate(waiting)
-            waiting, size = [waiting[0]], 0
+            waiting, size, patience = [waiting[0]], 0, min(2 * patience, 256)
     yield np.concatenate(waiting)
 
 
@@ -128,3 +135,27 @@ def _overlaps(
         if pair + 1 < len(a) and a[pair + 1] != a[pair]:
             for k in range(starts[a[pair]], starts[a[pair] + 1]):
                 has[items[k]] = 0
+
+
+@kernel
+def _squared_gaps(
+    starts: np.ndarray,
+    items: np.ndarray,
+    values: np.ndarray,
+    n_items: int,
+    a: np.ndarray,
+    b: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Σ (a − b)², item by item."""
+    gaps = np.zeros(n_items)
+    for pair in range(len(a)):
+        for row, sign in ((a[pair], 1.0), (b[pair], -1.0)):
+            for k in range(starts[row], starts[row + 1]):
+                gaps[items[k]] += sign * values[k]
+        total = 0.0
+        for row in (a[pair], b[pair]):
+            for k in range(starts[row], starts[row + 1]):
+                total += gaps[items[k]] ** 2
+                gaps[items[k]] = 0
+        out[pair] = total

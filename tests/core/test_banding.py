@@ -10,7 +10,7 @@ from lshlib.core import pipeline
 from lshlib.core.families import Hyperplanes
 from lshlib.core.funnel import Funnel
 from lshlib.core.measures import Goal
-from lshlib.core.plans import Scan
+from lshlib.core.plans import Hashing, Scan
 from lshlib.core.rows import Rows
 from lshlib.core.workers import Workers
 
@@ -96,3 +96,11 @@ def test_a_scan_keeps_exactly_the_pairs_whose_signatures_agree_enough(least):
         runs = list(pipeline.run(rows, Goal.of("cosine", threshold=0), plan, 0, workers, Funnel()))
     found = sorted([a, b] for run in runs for a, b in zip(run.a.tolist(), run.b.tolist(), strict=True))
     assert found and found == np.argwhere(passing).tolist()
+
+
+def test_the_first_band_s_pairs_arrive_before_the_search_ends():
+    goal, funnel = Goal.of("jaccard"), Funnel()
+    with Workers() as workers:
+        rows, plan = Rows.of(clustered(), binary=True), Hashing.of(Banding(rows=3, bands=100), goal)
+        first, *later = pipeline.run(rows, goal, plan, 0, workers, funnel)
+    assert 0 < len(first.a) < funnel.found == len(first.a) + sum(len(pairs.a) for pairs in later)
