@@ -17,4 +17,5 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     choices = list(choices)
     near = get_close_matches(str(name), choices, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+    listed = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+    return InputError(f"Unknown {what} {name!r}.{hint} {listed}")

@@ -35,6 +35,7 @@ def test_examples_run_and_links_lead_somewhere(page, scratch):
         for line in re.findall(r"^\$ lshlib (.*)", block, re.MULTILINE):
             result = CliRunner().invoke(main, shlex.split(line, comments=True), catch_exceptions=False)
             assert result.exit_code == 0, (line, result.stderr)
+    assert not re.search(r"<!-- \w+ -->\s*<!--", text), "a benchmark's table is missing"
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 

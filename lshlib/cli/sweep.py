@@ -76,5 +76,5 @@ def init(folder: Path) -> None:
     written, kept = copy_templates(folder)
     for path in kept:
         click.echo(f"Kept your version of {path}")
-    click.echo(f"Copied {len(written)} files. Next:")
+    click.echo(f"Copied {len(written)} files. Next:" if written else "All files were there already. Next:")
     click.echo(f"  cd {shlex.quote(str(folder))}\n  lshlib sweep params/quick.yml")

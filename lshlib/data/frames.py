@@ -122,6 +122,6 @@ def from_memory(source: Any, reading: Reading) -> Entries:
     if not isinstance(source, pd.DataFrame):
         raise InputError(
             f"Cannot read ratings from {type(source).__name__}. Pass a path, a DataFrame, an array, a SciPy "
-            f"matrix, or one of: {', '.join(BUILT_IN)}."
+            f"matrix, a list of tuples, or one of: {', '.join(BUILT_IN)}."
         )
     return from_frame(source, reading)

@@ -29,7 +29,8 @@ def naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        named = InputError(f"{name}: {error}" if name not in ("", "ratings") else str(error))
+        plain = name in ("", "ratings") or str(error).startswith("No such file")
+        named = InputError(str(error) if plain else f"{name}: {error}")
         if " --" in str(error):
             named.add_note("In Python and in params files, an option such as --user-column is user_column.")
         raise named from None

@@ -73,7 +73,7 @@ def _parse(column: pa.ChunkedArray, reading: Reading, where: Where, dot_is_decim
     if (text := np.isnan(values) & ~empty).any():
         raise InputError(
             f"{first(text)} is not a number. Correct it, pass it as --missing if it means 'not rated', "
-            "or choose another --rating-column (or 'none')."
+            "or choose another --rating-column (or 'none'). If each line is a set, pass --format baskets."
         )
     needs_dot, needs_comma = (np.isnan(by_comma) & ~empty).any(), (np.isnan(by_dot) & ~empty).any()
     if needs_comma and not needs_dot:

@@ -104,6 +104,8 @@ def render(notebook: bytes, pages: list[str], error: str | None = None) -> str:
 def _output(output: Any, markdown: Any) -> str:
     if output.output_type == "error":
         return f'<pre class="failure">{escape(strip_ansi(chr(10).join(output.traceback)))}</pre>'
+    if warned := re.findall(r"DataWarning: (.*)", output.get("text", "")):  # without the code that raised it
+        return "".join(f"<blockquote>{escape(message)}</blockquote>" for message in warned)
     data = output.get("data", {"text/plain": output.get("text", "")})
     if "application/vnd.jupyter.widget-view+json" in data:
         return ""

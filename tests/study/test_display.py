@@ -67,3 +67,10 @@ def test_a_page_draws_maths_follows_tags_and_links_to_pages():
     assert (soup.title.text, soup.pre.text) == ("Title", "shown < 1")
     assert "secret" not in html
     assert "slider" not in html
+
+
+def test_a_page_shows_a_data_warning_without_the_code_that_raised_it():
+    text = "1248.py:2: DataWarning: <b>.csv: merged 63 repeats\n  ratings = lshlib.load(data)\n"
+    cell = nbformat.v4.new_code_cell(outputs=[nbformat.v4.new_output("stream", name="stderr", text=text)])
+    page = render(nbformat.writes(nbformat.v4.new_notebook(cells=[cell])).encode(), [])
+    assert "&lt;b&gt;.csv: merged 63 repeats" in page and "lshlib.load" not in page
