@@ -35,7 +35,9 @@ def interrupted(*args: str) -> float:
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job's children would ignore it
     python("-c", SAVE)
+    os.sync()  # or writing the file back would compete with the first runs
     rows = []
 
     def add(label: str, *args: object, published: str = "") -> None:
