@@ -11,7 +11,7 @@ lshlib.similar_pairs(lshlib.load("netflix-like", users=2000), measure, banding="
 ratings = lshlib.load("netflix-like", users=users)
 start = time.perf_counter()
 pairs = lshlib.similar_pairs(ratings, measure, seed=2020)
-print(time.perf_counter() - start, len(pairs), pairs.attrs["plan"].split(",")[0], sep=";")
+print(time.perf_counter() - start, len(pairs), pairs.attrs["plan"].split(", of which")[0], sep=";")
 """
 USERS = (10_370, 103_703, 1_037_030)
 

@@ -52,8 +52,6 @@ def verified(
         if packed is None:
             return
         with funnel.timing("verify"):
-            packed.sort()
-            a, b = unpack(packed)
             seen += len(packed)
             if (
                 not screen
@@ -61,8 +59,10 @@ def verified(
                 and Screen.width(len(rows.items) / len(rows.live))
             ):
                 screen = Screen(rows, workers)
-            if screen:
-                a, b = unpack(packed[screen.passes(a, b, goal, workers)])
+            # Screen in the order found, where neighbouring pairs share a bucket and so their rows.
+            a, b = unpack(
+                np.sort(packed[screen.passes(*unpack(packed), goal, workers)] if screen else packed)
+            )
             score = scores(rows, goal.measure, a, b, workers)
             good = goal.accepts(score)
         funnel.signature_pairs += len(packed)
