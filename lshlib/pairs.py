@@ -7,10 +7,10 @@ import pandas as pd
 
 from lshlib.core import planner
 from lshlib.core.measures import Goal
-from lshlib.core.plans import Banding, whole_number
+from lshlib.core.plans import Banding
 from lshlib.core.workers import Workers
 from lshlib.data.loading import load
-from lshlib.errors import InputError
+from lshlib.errors import InputError, whole_number
 from lshlib.search import Request, Search
 
 MAX_PAIRS = 10_000_000
@@ -47,7 +47,7 @@ def similar_pairs(
     request = Request(goal, recall, banding, seed, memory)
     whole_number("max_pairs", max_pairs, 0)
     with Workers(threads) as workers:
-        search, batches = _search(data, request, workers, client), []
+        search, batches = open_search(data, request, workers, client), []
         for batch in search:
             if search.funnel.found > max_pairs:
                 raise InputError(
@@ -79,13 +79,17 @@ def explain(
     goal = Goal.of(measure, threshold=threshold, radius=radius, inclusive=inclusive)
     request = Request(goal, recall, banding, memory=memory)
     with Workers(threads) as workers:
-        return _search(data, request, workers, client).explanation
+        return open_search(data, request, workers, client).explanation
 
 
-def _search(data: Any, request: Request, workers: Workers, client: Any) -> Search:
+def open_search(
+    source: Any, request: Request, workers: Workers, client: Any, *, items: bool = False, **reading: Any
+) -> Search:
+    """Read the source for a search: here, or on the workers of a Dask client."""
     if client is None:
-        return Search(load(data), request, workers)
+        ratings = load(source, **reading)
+        return Search(ratings.T if items else ratings, request, workers)
     from lshlib import cluster
     from lshlib.cluster.search import ClusterSearch
 
-    return ClusterSearch(cluster.load(data, client), request, workers)
+    return ClusterSearch(cluster.load(source, client, items=items, **reading), request, workers)

@@ -14,11 +14,11 @@ from lshlib.core.forecast import Sample, forecast_hashing, hashing_bytes
 from lshlib.core.funnel import Funnel, Pairs, pack
 from lshlib.core.measures import Goal
 from lshlib.core.pipeline import Plan
-from lshlib.core.plans import Banding, Hashing, whole_number
+from lshlib.core.plans import Banding, Hashing
 from lshlib.core.rows import Rows
 from lshlib.core.workers import Workers
 from lshlib.data.ratings import Ratings
-from lshlib.errors import InputError
+from lshlib.errors import InputError, whole_number
 
 RECALL = 0.99
 MEMORY = 2.0  # GB
@@ -79,7 +79,10 @@ class Search:
 
     def __init__(self, ratings: Ratings, request: Request, workers: Workers) -> None:
         self.ids, self.request, self.workers, self.funnel = ratings.users, request, workers, Funnel()
-        self.rows = Rows.of(ratings.matrix, binary=request.goal.measure.binary)
+        self.rows, self.description = (
+            Rows.of(ratings.matrix, binary=request.goal.measure.binary),
+            repr(ratings),
+        )
 
     @cached_property
     def sample(self) -> Sample:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lshlib.core import pipeline, verify
+from lshlib.core import verify
+from lshlib.core.banding import signature_pairs
 from lshlib.core.families import Signatures
 from lshlib.core.funnel import Funnel, unpack
 from lshlib.core.measures import Goal, get_measure
-from lshlib.core.plans import MAX_LENGTH, Banding, Hashing, whole_number
+from lshlib.core.plans import MAX_LENGTH, Banding, Hashing
 from lshlib.core.rows import Rows
 from lshlib.core.workers import Workers
 from lshlib.data.loading import load
-from lshlib.errors import InputError
+from lshlib.errors import InputError, whole_number
 from lshlib.search import Request
 
 
@@ -33,16 +34,11 @@ def signatures(
     "euclidean" needs the `width` of a bucket.
     """
     chosen = get_measure(measure)
-    if chosen.name == "euclidean" and width is None:
-        raise InputError("Euclidean signatures need a bucket width, such as 4 times the radius.")
-    family = chosen.family(hyperplanes=hyperplanes, width=1.0 if width is None else width)
+    family = chosen.family(hyperplanes=hyperplanes, width=width)
     length, seed = whole_number("length", length, 1, MAX_LENGTH), whole_number("The seed", seed, 0)
+    rows = Rows.of(load(data).matrix, binary=chosen.binary)
     with Workers() as workers:
-        return (
-            family.sign(Rows.of(load(data).matrix, binary=chosen.binary), length, seed, workers)
-            .hashes()
-            .copy()
-        )
+        return family.sign(rows, length, seed, workers).hashes().copy()
 
 
 def similarity(data: Any, a: Iterable[Any], b: Iterable[Any], measure: str = "jaccard") -> np.ndarray:
@@ -104,9 +100,8 @@ def _one_pass(
     funnel, (passed, found) = Funnel(), np.zeros((2, signed.length + 1), np.int64)
 
     def tallied() -> Iterator[np.ndarray]:
-        for packed in pipeline.banded(
-            signed, rows.live, min(cuts, key=lambda plan: plan.least), seed, workers, funnel
-        ):
+        lowest = min(cuts, key=lambda plan: plan.least)
+        for packed in signature_pairs(signed, rows.live, lowest, seed, workers, funnel):
             passed[:] += signed.agreements(*unpack(packed))
             yield packed
 

@@ -22,10 +22,7 @@ def collision_probability(
     chosen = get_measure(measure)
     if chosen.name == "hamming" and not items:
         raise InputError("The Hamming distance needs items=, the number of items in the data.")
-    if chosen.name == "euclidean" and width is None:
-        raise InputError("The Euclidean distance needs width=, the width of a bucket.")
-    family = chosen.family(width=1.0 if width is None else width)
-    return chosen.collision(np.asarray(value, float), family, items or 0)
+    return chosen.collision(np.asarray(value, float), chosen.family(width=width), items or 0)
 
 
 def pass_probability(p: ArrayLike, banding: Banding) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lshlib.cli.cluster import cluster_flags, connected
-from lshlib.cli.reading import read, reading_options
+from lshlib.cli.reading import reading_options
 from lshlib.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,7 +80,8 @@ def pairs(
     from lshlib.cli.writing import check_output, write
     from lshlib.core.measures import Goal
     from lshlib.core.workers import Workers
-    from lshlib.search import Request, Search
+    from lshlib.pairs import open_search
+    from lshlib.search import Request
 
     banding = _banding(by_hand)
     if exact + (recall is not None) + (banding is not None) > 1:
@@ -91,16 +92,8 @@ def pairs(
     if output:
         check_output(output, data)
     with Workers(threads) as workers, connected(cluster) as client:
-        if client is None:
-            ratings = read(data, reading)
-            search = Search(ratings.T if items else ratings, request, workers)
-        else:
-            from lshlib.cluster import load
-            from lshlib.cluster.search import ClusterSearch
-
-            blocks = load(data, client, items=items, **reading)
-            click.echo(f"Read {blocks!r}", err=True)
-            search = ClusterSearch(blocks, request, workers)
+        search = open_search(data, request, workers, client, items=items, **reading)
+        click.echo(f"Read {search.description}", err=True)
         if explain:
             click.echo(search.explanation)
             return
@@ -132,6 +125,8 @@ def _tables(search: "Search") -> Iterator["pd.DataFrame"]:
 
 
 def summary(search: "Search", what: str) -> str:
+    from lshlib.data.options import counted
+
     funnel = search.funnel
     about = "about " if funnel.candidates_estimated else ""
     bucket = f" Largest bucket: {funnel.largest_bucket:,}." if funnel.largest_bucket else ""
@@ -141,8 +136,8 @@ def summary(search: "Search", what: str) -> str:
         goal = goal.replace("two rated", "two has").replace("items", "users")
     lines = [
         f"Pairs of {what} with {goal}, by {search.plan}.",
-        f"{funnel.all_pairs:,} pairs → {about}{funnel.candidates:,} candidates"
-        f" → {funnel.signature_pairs:,} signature pairs → {funnel.found:,} found.{bucket}",
+        f"{counted(funnel.all_pairs, 'pair')} → {about}{counted(funnel.candidates, 'candidate')}"
+        f" → {counted(funnel.signature_pairs, 'signature pair')} → {funnel.found:,} found.{bucket}",
         f"{sum(funnel.seconds.values()):.2f} s: {stages}.",
     ]
     return "\n".join(lines if funnel.found else [*lines, f"No pairs. {search.hint()}"])

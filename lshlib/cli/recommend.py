@@ -27,7 +27,7 @@ def recommend(data: str, reading: dict[str, Any], user: str, n: int, model: str)
     """
     import lshlib
     from lshlib.cli.writing import write
-    from lshlib.recommend.ids import locate
+    from lshlib.data.ids import locate
 
     ratings = read(data, reading)
     if locate(ratings.users, user)[0] < 0:

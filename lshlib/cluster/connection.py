@@ -13,8 +13,7 @@ import psutil
 from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
-from lshlib.core.plans import whole_number
-from lshlib.errors import InputError
+from lshlib.errors import InputError, whole_number
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 30

@@ -16,7 +16,7 @@ from lshlib.cluster.verifying import Verifier
 from lshlib.core.forecast import Sample
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.plans import Hashing, Scan
-from lshlib.core.rows import Rows
+from lshlib.core.rows import Ranking, Rows
 from lshlib.core.workers import Workers
 from lshlib.search import Request, Search
 
@@ -28,6 +28,7 @@ class ClusterSearch(Search):
         # No worker has to hold a whole plan, so there is no budget unless one is given.
         self.request = replace(request, memory=request.memory or sys.float_info.max)
         self.blocks, self.ids, self.workers, self.funnel = blocks, blocks.ids, workers, Funnel()
+        self.description = repr(blocks)
         self.bytes: dict[str, int] = {}  # that each stage made or moved
         self.rating_bytes = 5 if request.goal.measure.binary else 8  # an item's number and a value
 
@@ -42,8 +43,7 @@ class ClusterSearch(Search):
         chosen = blocks.fetch(live[Sample.positions(len(live), n_ratings)], binary=binary)
         popularity = cluster.reduce(sum, [cluster.submit(_holders, matrix) for matrix in blocks.matrices])
         matrix, holders = cluster.gather([chosen, popularity])
-        rows = Rows.of(matrix, binary=binary)
-        vars(rows)["rank"] = np.argsort(np.argsort(-holders, kind="stable"))  # the whole data's, not its own
+        rows = replace(Rows.of(matrix, binary=binary), whole=Ranking.of(holders))
         return Sample(rows, len(live), n_ratings, goal, self.workers)
 
     def __iter__(self) -> Iterator[Pairs]:
@@ -69,4 +69,4 @@ def _live(matrix: sparse.csr_array, binary: bool) -> np.ndarray:
 
 
 def _holders(matrix: sparse.csr_array) -> np.ndarray:
-    return np.bincount(matrix.indices, minlength=matrix.shape[1])
+    return Rows.of(matrix, binary=True).holders

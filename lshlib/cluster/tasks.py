@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import dask
 import dask.dataframe as dd
@@ -24,10 +24,8 @@ from distributed.comm import CommClosedError
 
 from lshlib import progress
 from lshlib.cluster.connection import check_workers
-from lshlib.core.funnel import Funnel
 from lshlib.errors import InputError
 
-T = TypeVar("T")
 Job = tuple[Any, ...]  # a function and its arguments, which may be futures or lists of futures
 
 
@@ -108,16 +106,6 @@ class Cluster:
         ]
         with _explained():
             return self.client.compute(received)
-
-
-def timed(results: Iterator[T], funnel: Funnel, stage: str) -> Iterator[T]:
-    """Charge the wait for each result to a stage."""
-    while True:
-        with funnel.timing(stage):
-            result = next(results, None)
-        if result is None:
-            return
-        yield result
 
 
 def grouped(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

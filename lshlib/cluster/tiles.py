@@ -12,7 +12,7 @@ from distributed import Future
 from lshlib import progress
 from lshlib.cluster.blocks import ROW, Blocks, across, stacked
 from lshlib.cluster.signing import Signed, SignedBlocks, joined
-from lshlib.cluster.tasks import Cluster, Job, timed
+from lshlib.cluster.tasks import Cluster, Job
 from lshlib.cluster.verifying import true_pairs
 from lshlib.core.exact import ExactJoin
 from lshlib.core.families import Signatures
@@ -47,7 +47,7 @@ def exact_pairs(blocks: Blocks, goal: Goal, join: ExactJoin, funnel: Funnel) -> 
     funnel.candidates_estimated = True  # a task across two parts looks within them too
     work = partial(_join, goal, join, [start for start, _ in cuts])
     tiles = _tiled(cluster, parts, [stop - start for start, stop in cuts], work, funnel)
-    for pairs, passed in timed(tiles, funnel, "search"):
+    for pairs, passed in funnel.timed("search", tiles):
         funnel.signature_pairs += passed
         funnel.found += len(pairs.a)
         yield pairs

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from lshlib.cluster.blocks import ROW, Blocks, stacked
-from lshlib.cluster.tasks import Job, grouped, timed
+from lshlib.cluster.tasks import Job, grouped
 from lshlib.core.funnel import Funnel, Pairs, pack, unpack
 from lshlib.core.measures import Goal
 from lshlib.core.rows import Rows, spans
-from lshlib.core.verify import verified
+from lshlib.core.verify import gathered, verified
 from lshlib.core.workers import Workers
 
 
@@ -25,9 +25,10 @@ class Verifier:
     def verified(self, found: Iterable[np.ndarray], funnel: Funnel) -> Iterator[Pairs]:
         """Of the packed pairs in `found`, those that truly meet the goal."""
         cluster = self.blocks.cluster
-        for packed in timed(_batches(found, 2 * cluster.limits.pairs), funnel, "search"):
+        batches = gathered(found, 2 * cluster.limits.pairs, eager=False)  # large: each fetches its rows anew
+        for packed in funnel.timed("search", filter(len, batches)):
             funnel.signature_pairs += len(packed)
-            for _, pairs in timed(cluster.results(self._jobs(packed)), funnel, "verify"):
+            for _, pairs in funnel.timed("verify", cluster.results(self._jobs(packed))):
                 funnel.found += len(pairs.a)
                 yield pairs
 
@@ -45,19 +46,6 @@ class Verifier:
             rows = np.concatenate([groups[side] for side in sides])
             for part in np.array_split(some, -(-4 * len(some) // limits.pairs)):
                 yield partial(_verify, self.goal, rows, packed[part]), [matrices[side] for side in sides]
-
-
-def _batches(found: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
-    """Large batches, because each fetches its rows anew."""
-    waiting: list[np.ndarray] = []
-    held = 0
-    for packed in filter(len, found):
-        waiting.append(packed)
-        if (held := held + len(packed)) >= size:
-            yield np.concatenate(waiting)
-            waiting, held = [], 0
-    if waiting:
-        yield np.concatenate(waiting)
 
 
 def _verify(goal: Goal, numbers: np.ndarray, packed: np.ndarray, matrices: list[sparse.csr_array]) -> Pairs:

@@ -65,18 +65,21 @@ class Bands:
         return passed[:n_passed].copy(), counted * plan.count_every
 
 
-def signature_pairs(bands: Bands, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
+def signature_pairs(
+    signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int, workers: Workers, funnel: Funnel
+) -> Iterator[np.ndarray]:
     """Every candidate that passes the filter, once, in small packed batches."""
+    bands = Bands(signatures, live, plan, seed)
 
     def shares() -> Iterator[Share]:
-        with progress.bar("Searching", bands.plan.bands) as bar:
-            for found, largest in workers.map(bands.buckets, range(bands.plan.bands)):
+        with progress.bar("Searching", plan.bands) as bar:
+            for found, largest in workers.map(bands.buckets, range(plan.bands)):
                 funnel.largest_bucket = max(funnel.largest_bucket, largest)
                 for share in found:
                     yield share
                     bar.update(0.999 / len(found))
 
-    funnel.candidates_estimated = bands.plan.count_every > 1
+    funnel.candidates_estimated = plan.count_every > 1
     for passed, candidates in workers.map(bands.compare, shares()):
         funnel.candidates += candidates
         yield passed

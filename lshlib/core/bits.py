@@ -16,7 +16,6 @@ from numba.core import cgutils
 from numba.extending import register_jitable
 
 CHUNK = 256
-MAX_CHUNKS = 127  # so that a distance fits in 15 bits
 _WORD = ir.IntType(64)
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which mypy cannot know
 
@@ -157,7 +156,7 @@ def within(
 ) -> int:
     """List in `near` the rows of y[low:high] within `limit` of x[i], and return how many there are.
 
-    An entry is j << 32 | distance, over the first `n_chunks` chunks, at most MAX_CHUNKS.
+    An entry is j << 32 | distance, over the first `n_chunks` chunks: at most 127, for 15 bits.
     Up to three rows after `high` are read, so y must come from `aligned`.
     """
     quarters = np.uint64(0x0001_0001_0001_0001)

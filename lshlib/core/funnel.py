@@ -4,9 +4,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -30,6 +32,15 @@ class Funnel:
         start = time.perf_counter()
         yield
         self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - start
+
+    def timed(self, stage: str, results: Iterator[Result]) -> Iterator[Result]:
+        """Charge the wait for each result to a stage."""
+        while True:
+            with self.timing(stage):
+                result = next(results, None)
+            if result is None:
+                return
+            yield result
 
 
 class Pairs(NamedTuple):

@@ -51,7 +51,7 @@ class Measure(ABC):
     def bound(self, threshold: float) -> Bound: ...
 
     @abstractmethod
-    def family(self, *, hyperplanes: str = "gaussian", width: float = 1.0) -> Family:
+    def family(self, *, hyperplanes: str = "gaussian", width: float | None = None) -> Family:
         """The textbook's hash family for this measure."""
 
     def least_share(self, threshold: float) -> float:
@@ -80,7 +80,7 @@ class Jaccard(Measure):
     def least_share(self, threshold: float) -> float:
         return threshold
 
-    def family(self, *, hyperplanes: str = "gaussian", width: float = 1.0) -> Family:
+    def family(self, *, hyperplanes: str = "gaussian", width: float | None = None) -> Family:
         return MinHash()
 
     def routes(self, threshold: float, n_items: int) -> list[tuple[Family, float]]:
@@ -106,7 +106,7 @@ class Cosine(Measure):
     def least_share(self, threshold: float) -> float:
         return max(self.bound(threshold).mean, 0) ** 2
 
-    def family(self, *, hyperplanes: str = "gaussian", width: float = 1.0) -> Family:
+    def family(self, *, hyperplanes: str = "gaussian", width: float | None = None) -> Family:
         return Hyperplanes(hyperplanes)
 
     def routes(self, threshold: float, n_items: int) -> list[tuple[Family, float]]:
@@ -127,7 +127,7 @@ class Hamming(Measure):
     def bound(self, threshold: float) -> Bound:
         return Bound(total=0.5, constant=-threshold / 2)
 
-    def family(self, *, hyperplanes: str = "gaussian", width: float = 1.0) -> Family:
+    def family(self, *, hyperplanes: str = "gaussian", width: float | None = None) -> Family:
         return BitSampling()
 
 
@@ -140,7 +140,9 @@ class Euclidean(Measure):
     def bound(self, threshold: float) -> Bound:
         return Bound(total=0.5, constant=-threshold * threshold / 2)
 
-    def family(self, *, hyperplanes: str = "gaussian", width: float = 1.0) -> Family:
+    def family(self, *, hyperplanes: str = "gaussian", width: float | None = None) -> Family:
+        if width is None:
+            raise InputError("The Euclidean distance needs width=, a bucket width such as 4 radii.")
         return StableProjections(width)
 
 
@@ -174,8 +176,13 @@ MEASURES = {
 ALIASES = {"js": "jaccard", "cs": "cosine", "dcs": "discrete-cosine"}
 
 
+def spelled(name: str) -> str:
+    """A measure's name as the manual writes it."""
+    return str(name).lower().replace("_", "-")
+
+
 def get_measure(name: str) -> Measure:
-    key = str(name).lower().replace("_", "-")
+    key = spelled(name)
     if ALIASES.get(key, key) not in MEASURES:
         raise unknown("measure", name, [*MEASURES, *ALIASES])
     return MEASURES[ALIASES.get(key, key)]

@@ -2,11 +2,8 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from lshlib.core.banding import Bands, signature_pairs
+from lshlib.core.banding import signature_pairs
 from lshlib.core.exact import ExactJoin
-from lshlib.core.families import Signatures
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Goal
 from lshlib.core.plans import Hashing, Scan
@@ -29,13 +26,7 @@ def run(rows: Rows, goal: Goal, plan: Plan, seed: int, workers: Workers, funnel:
         if isinstance(plan, Scan):
             found = scanned(signatures, rows.live, plan, workers, funnel)
         else:
-            found = banded(signatures, rows.live, plan, seed, workers, funnel)
+            found = signature_pairs(signatures, rows.live, plan, seed, workers, funnel)
     else:
         found = plan.pairs(rows, goal, workers, funnel)
     yield from verified(rows, goal, found, workers, funnel)
-
-
-def banded(
-    signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int, workers: Workers, funnel: Funnel
-) -> Iterator[np.ndarray]:
-    yield from signature_pairs(Bands(signatures, live, plan, seed), workers, funnel)

@@ -1,7 +1,7 @@
 """How to hash: the textbook's `Banding`, the more general `Hashing` that the stages run, and `Scan`."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
@@ -9,20 +9,9 @@ from lshlib.core import theory
 from lshlib.core.bits import CHUNK
 from lshlib.core.families import Family, Hyperplanes
 from lshlib.core.measures import Goal, default_width
-from lshlib.errors import InputError
+from lshlib.errors import InputError, whole_number
 
 MAX_LENGTH = 16_384
-
-
-def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= (most or np.inf)
-    ):
-        limit = f" to {most:,}" if most else ""
-        raise InputError(f"{name} must be a whole number from {least}{limit}, not {value!r}.")
-    return int(value)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,14 +4,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lshlib.core.jit import kernel
 from lshlib.errors import InputError
 
+Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 _NO_VALUES = np.empty(0, np.float32)
+
+
+class Ranking(NamedTuple):
+    """Each item's place when the items are put in order, the one that most rows hold first."""
+
+    rank: np.ndarray
+
+    @classmethod
+    def of(cls, holders: np.ndarray) -> "Ranking":
+        rank = np.empty(len(holders), np.int64)
+        rank[np.argsort(-holders, kind="stable")] = np.arange(len(holders))
+        return cls(rank)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +38,7 @@ class Rows:
     items: np.ndarray
     values: np.ndarray
     n_items: int
-    whole: "Rows | None" = None  # what these rows were taken from
+    whole: "Rows | Ranking | None" = None  # what these rows were taken from
 
     @classmethod
     def of(cls, matrix: Any, *, binary: bool) -> "Rows":
@@ -45,7 +58,7 @@ class Rows:
         return len(self.starts) - 1
 
     @property
-    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def arrays(self) -> Arrays:
         return self.starts, self.items, self.values
 
     @cached_property
@@ -66,13 +79,14 @@ class Rows:
         return np.flatnonzero(self.energy > 0)
 
     @cached_property
+    def holders(self) -> np.ndarray:
+        """How many rows hold each item."""
+        return _holders(self.items, self.n_items)
+
+    @cached_property
     def rank(self) -> np.ndarray:
-        """Each item's place when the items are put in order, the one that most rows hold first."""
-        if self.whole is not None:
-            return self.whole.rank
-        rank = np.empty(self.n_items, np.int64)
-        rank[np.argsort(-_popularity(self.items, self.n_items), kind="stable")] = np.arange(self.n_items)
-        return rank
+        """Each item's place by popularity in the whole data."""
+        return (Ranking.of(self.holders) if self.whole is None else self.whole).rank
 
     def take(self, chosen: np.ndarray) -> "Rows":
         sizes = self.sizes[chosen]
@@ -106,7 +120,7 @@ def _energy(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _popularity(items: np.ndarray, n_items: int) -> np.ndarray:
+def _holders(items: np.ndarray, n_items: int) -> np.ndarray:
     counts = np.zeros(n_items, np.int64)
     for item in items:
         counts[item] += 1

@@ -19,6 +19,11 @@ Result = TypeVar("Result")
 MAX_THREADS = 1024
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Workers:
     """Runs short tasks on threads and yields their results in order, so threads change no result.
 
@@ -27,10 +32,7 @@ class Workers:
     """
 
     def __init__(self, threads: int | None = None) -> None:
-        if threads is None:
-            threads = (
-                len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            )
+        threads = cores() if threads is None else threads
         if not 1 <= threads <= MAX_THREADS:
             raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {threads}.")
         self.threads, self.deadline = threads, math.inf

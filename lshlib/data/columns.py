@@ -86,19 +86,6 @@ def is_name(asked: str | int | None) -> bool:
     return isinstance(asked, str) and not asked.isdecimal() and asked != "none"
 
 
-def pick_columns(
-    names: Sequence[object],
-    *,
-    user_column: str | int | None = None,
-    item_column: str | int | None = None,
-    rating_column: str | int | None = None,
-) -> Columns:
-    """The positions of the user, item and rating columns among `names`, or an InputError."""
-    return by_name(
-        names, Reading(user_column=user_column, item_column=item_column, rating_column=rating_column)
-    )
-
-
 def by_name(names: Sequence[object], reading: Reading) -> Columns:
     """The columns that were asked for, else those with the usual names."""
     found = _asked(names, len(names), reading)

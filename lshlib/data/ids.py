@@ -1,6 +1,7 @@
 """Ids as sorted labels and a code for each entry. Integers if all are plain integers, else text."""
 
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -67,6 +68,22 @@ def joined(parts: list[Ids]) -> Ids:
         for part, start, stop in zip(parts, starts, starts[1:], strict=False)
     ]
     return Ids(np.concatenate(codes), labels.labels)
+
+
+def listed(ids: Any) -> pd.Index:
+    """One id or many, as an index."""
+    if isinstance(ids, str) or not isinstance(ids, Iterable):
+        return pd.Index([ids])
+    return pd.Index(ids if isinstance(ids, np.ndarray | pd.Series | pd.Index) else list(ids))
+
+
+def locate(known: pd.Index, ids: Any) -> np.ndarray:
+    """The positions of `ids`, with −1 for unknown ones. The number 7 and the text "7" are the same id."""
+    ids = listed(ids)
+    found = known.get_indexer(ids).astype(np.int64)
+    if (found < 0).any() and ids.dtype != known.dtype:
+        found[found < 0] = known.astype(str).get_indexer(ids[found < 0].astype(str))
+    return found
 
 
 def as_arrow(column: Any) -> pa.ChunkedArray:

@@ -2,9 +2,8 @@
 
 import codecs
 from dataclasses import dataclass, field
-from numbers import Integral
 
-from lshlib.errors import InputError, unknown
+from lshlib.errors import InputError, unknown, whole_number
 
 BUILT_IN = ("movielens", "netflix-like")
 FORMATS = ("table", "baskets", "adjacency", "wide", "netflix")
@@ -53,7 +52,8 @@ class Reading:
 
     def _check_counts(self) -> None:
         for name, least in (("skip_lines", 0), ("min_ratings", 0), ("max_ratings", 1), ("first", 1)):
-            check_count(name, getattr(self, name), least)
+            if getattr(self, name) is not None:
+                whole_number("--" + name.replace("_", "-"), getattr(self, name), least)
         if self.max_ratings is not None and (self.min_ratings or 0) > self.max_ratings:
             raise InputError(f"--min-ratings {self.min_ratings} is above --max-ratings {self.max_ratings}.")
 
@@ -95,14 +95,6 @@ class Reading:
         if text not in self.notes:
             self.notes.append(text)
             self.warnings.append(f"{text}. {advice}")
-
-
-def check_count(name: str, value: object, least: int) -> None:
-    """Stop unless the option is unset or a whole number of at least `least`."""
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
-    ):
-        raise InputError(f"--{name.replace('_', '-')} must be a whole number from {least} up, not {value!r}.")
 
 
 def counted(count: int, noun: str) -> str:

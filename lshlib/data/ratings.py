@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lshlib.data.ids import listed, locate
+from lshlib.data.options import counted
 from lshlib.errors import InputError
 
 
@@ -56,8 +58,8 @@ class Ratings:
 
     def positions(self, ids: Iterable[Any]) -> np.ndarray:
         """The matrix rows of these ids."""
-        wanted = pd.Index([ids] if isinstance(ids, str) or not isinstance(ids, Iterable) else list(ids))
-        found = self.users.get_indexer(wanted).astype(np.int64)
+        wanted = listed(ids)
+        found = locate(self.users, wanted)
         if (found < 0).any():
             known = f" Its ids look like {self.users[:3].tolist()}." if len(self.users) else ""
             raise InputError(f"{wanted[found < 0].tolist()[0]!r} is not in {self.name}.{known}")
@@ -66,6 +68,13 @@ class Ratings:
     def __repr__(self) -> str:
         users, items = self.matrix.shape[:: -1 if self.transposed else 1]
         label = f"{self.name} (synthetic)" if self.synthetic else self.name
-        counts = {"user": users, "item": items, "rating": self.matrix.nnz}
-        size = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
-        return "; ".join([f"{label}: {size}", *self.notes])
+        return "; ".join([f"{label}: {size_note(users, items, self.matrix.nnz)}", *self.notes])
+
+
+def size_note(users: int, items: int, ratings: int) -> str:
+    return f"{counted(users, 'user')}, {counted(items, 'item')}, {counted(ratings, 'rating')}"
+
+
+def scale_note(low: float, high: float) -> str:
+    """The range of the ratings, which gives away a wrong column at a glance."""
+    return f"ratings from {low:,.10g} to {high:,.10g}" if low < high else f"every rating is {low:,.10g}"

@@ -1,6 +1,5 @@
 """From entries in any order to sorted rows, in linear time and with no copy of the input."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -8,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from lshlib.core.jit import kernel
+from lshlib.core.workers import cores
 
 T = TypeVar("T")
 BLOCK = 1 << 16  # entries converted at a time: the kernels see one type, whatever the input's
@@ -15,7 +15,7 @@ BLOCK = 1 << 16  # entries converted at a time: the kernels see one type, whatev
 
 def in_shares(work: Callable[[int, slice], T], size: int) -> list[T]:
     """Run `work(number, share)` on consecutive shares of `size` entries, in threads if they are many."""
-    shares = max(1, min(os.cpu_count() or 1, 4, size // (4 * BLOCK)))
+    shares = max(1, min(cores(), 4, size // (4 * BLOCK)))
     if shares == 1:
         return [work(0, slice(0, size))]
     slices = [slice(size * k // shares, size * (k + 1) // shares) for k in range(shares)]

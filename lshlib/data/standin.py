@@ -6,7 +6,6 @@ with the highest  mainstream[u] · appeal[m] + taste[u] · traits[m] + noise.
 """
 
 from contextlib import suppress
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from scipy.special import ndtri
 
 from lshlib.core.workers import Workers, single_threaded_blas
 from lshlib.data.ratings import Ratings
-from lshlib.errors import InputError
+from lshlib.errors import whole_number
 from lshlib.files import cache_folder, replacing
 
 USERS, MOVIES = 103_703, 17_770
@@ -34,16 +33,13 @@ _BLOCK = 128
 
 def netflix_like(users: int = USERS, seed: int = 0) -> Ratings:
     """The stand-in with this many users, from the cache after the first time."""
-    if not isinstance(users, Integral) or not 2 <= users <= MAX_USERS:
-        raise InputError(f"The stand-in can have from 2 to {MAX_USERS:,} users, not {users!r}.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"The stand-in's seed must be a whole number from 0, not {seed!r}.")
+    users, seed = whole_number("--users", users, 2, MAX_USERS), whole_number("The stand-in's seed", seed, 0)
     path = cache_folder() / f"netflix-like-v{_VERSION}-{users}-{seed}.npz"
     try:
         with path.open("rb") as file, np.load(file) as stored:  # the archive's checksums catch damage
             sizes, movies, stars = stored["sizes"], stored["movies"], stored["stars"]
     except Exception:  # missing, or damaged in any way
-        sizes, movies, stars = _generate(int(users), int(seed))
+        sizes, movies, stars = _generate(users, seed)
         with suppress(OSError):  # without a cache it is only slower
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as draft:

@@ -10,11 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lshlib.core.plans import whole_number
+from lshlib.data.ids import locate
 from lshlib.data.loading import load
 from lshlib.data.ratings import Ratings
-from lshlib.errors import InputError, unknown
-from lshlib.recommend.ids import locate
+from lshlib.errors import InputError, unknown, whole_number
 from lshlib.recommend.models import Recommender
 from lshlib.recommend.similarities import with_values
 

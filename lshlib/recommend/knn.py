@@ -13,14 +13,14 @@ from scipy import sparse
 
 from lshlib.core.nearest import votes, walks
 from lshlib.core.nearest.heaps import AS_IS, DOT, KEY, PARTNER, empty_heaps
-from lshlib.core.nearest.walks import Arrays, Pearson
-from lshlib.core.plans import whole_number
-from lshlib.core.rows import Rows, spans
+from lshlib.core.nearest.walks import Pearson
+from lshlib.core.rows import Arrays, Rows, spans
 from lshlib.core.workers import Workers
-from lshlib.errors import InputError, unknown
-from lshlib.recommend.ids import locate
+from lshlib.data.ids import locate
+from lshlib.data.options import counted
+from lshlib.errors import InputError, at_least_zero, unknown, whole_number
 from lshlib.recommend.models import Recommender
-from lshlib.recommend.similarities import Baseline, at_least_zero, choose_measure, rows_for
+from lshlib.recommend.similarities import Baseline, choose_measure, rows_for
 
 FORMULAS = ("baseline", "weighted", "mean")
 
@@ -213,7 +213,7 @@ class UserKNN(_KNN):
     _by_item = False
 
     def _reason(self, user: int, voters: np.ndarray) -> str:
-        who = f"{len(voters):,} similar user{'s' * (len(voters) > 1)}"
+        who = counted(len(voters), "similar user")
         nearest = f"nearest: user {self._ratings.users[int(voters[0, PARTNER])]}"
         if not self._ratings.rated:
             return f"chosen by {who} ({nearest})"

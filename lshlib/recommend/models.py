@@ -7,12 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lshlib.core.plans import whole_number
+from lshlib.data.ids import listed, locate
 from lshlib.data.loading import load
 from lshlib.data.ratings import Ratings
-from lshlib.errors import InputError, unknown
-from lshlib.recommend.ids import listed, locate
-from lshlib.recommend.similarities import REGULARIZATION, Baseline, at_least_zero
+from lshlib.errors import InputError, at_least_zero, unknown, whole_number
+from lshlib.recommend.similarities import REGULARIZATION, Baseline
 
 BLOCK = 2_000_000  # scores that are held at once
 

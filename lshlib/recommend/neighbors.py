@@ -9,20 +9,20 @@ import pandas as pd
 from scipy import sparse
 
 from lshlib.core import planner
-from lshlib.core.measures import Goal, Measure
+from lshlib.core.measures import Goal, Measure, spelled
 from lshlib.core.nearest import hashed
 from lshlib.core.nearest.exact import Nearest, Queries
 from lshlib.core.nearest.heaps import Neighbors, empty_heaps, offer
 from lshlib.core.nearest.walks import Pearson
-from lshlib.core.plans import Banding, whole_number
+from lshlib.core.plans import Banding
 from lshlib.core.rows import Rows
 from lshlib.core.workers import Workers
+from lshlib.data.ids import listed, locate
 from lshlib.data.loading import load
 from lshlib.data.ratings import Ratings
-from lshlib.errors import InputError
-from lshlib.recommend.ids import listed, locate
-from lshlib.recommend.similarities import choose_measure, rows_for, spelled, with_values
-from lshlib.search import MEMORY, Request
+from lshlib.errors import InputError, whole_number
+from lshlib.recommend.similarities import choose_measure, rows_for, with_values
+from lshlib.search import MEMORY, RECALL, Request
 
 MAX_NEIGHBORS = 50_000_000
 
@@ -103,7 +103,7 @@ def _search(
         plan = request.fixed_plan(len(nearest.rows))
         return hashed.hashed_heaps(nearest, queries, k, plan, request.seed, workers), str(plan)
     forced = request.banding == "auto"
-    recall = request.recall or (0.99 if forced else 1)
+    recall = request.recall or (RECALL if forced else 1)
     exact = np.inf if forced else min(nearest.costs(queries)) / 1e9
     if recall < 1 and exact > 5 * planner.CERTAINTY:  # planning takes a second or two itself
         memory = (request.memory or MEMORY) * 1e9

@@ -1,15 +1,14 @@
 """The measures that neighbours can be chosen by: the core's, and three kinds of Pearson correlation."""
 
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from lshlib.core.measures import ALIASES, MEASURES, Measure, get_measure
+from lshlib.core.measures import ALIASES, MEASURES, Measure, get_measure, spelled
 from lshlib.core.nearest.walks import Pearson
 from lshlib.core.rows import Rows
-from lshlib.errors import InputError, unknown
+from lshlib.errors import InputError, at_least_zero, unknown
 
 SHRINKAGE = {"pearson": 0.0, "pearson-mean": 0.0, "pearson-baseline": 100.0}
 REGULARIZATION = (15.0, 10.0)
@@ -54,16 +53,6 @@ def row_means(matrix: Any) -> np.ndarray:
     """For each stored rating, the mean of its row."""
     sizes = np.diff(matrix.indptr)
     return np.repeat(matrix @ np.ones(matrix.shape[1]) / np.maximum(sizes, 1), sizes)
-
-
-def at_least_zero(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-        raise InputError(f"{name} must be a number of 0 or more, not {value!r}.")
-    return float(value)
-
-
-def spelled(name: str) -> str:
-    return str(name).lower().replace("_", "-")
 
 
 def choose_measure(name: str, shrinkage: float | None) -> Measure | Pearson:

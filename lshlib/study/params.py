@@ -11,6 +11,7 @@ from lshlib.core.measures import Goal, get_measure
 from lshlib.errors import InputError, unknown
 from lshlib.study.grids import Count, Grid, OneOrMore, Section, expand
 
+MAX_JOBS = 64
 MAX_FILE_BYTES = 1_000_000
 MAX_VALUES = 200_000  # in a file, with its aliases written out
 
@@ -75,7 +76,7 @@ class Study(Section):
     title: str = "An LSH study"
     data: DataSets = Field(min_length=1)
     seeds: OneOrMore[Annotated[int, Field(ge=0, lt=2**32)]] = Field([2020, 20, 100, 1, 999], min_length=1)
-    jobs: Annotated[int, Field(ge=1, le=64)] = 1
+    jobs: Annotated[int, Field(ge=1, le=MAX_JOBS)] = 1
     signature_lengths: OneOrMore[Annotated[int, Field(ge=1, le=4096)]] = Field(
         [16, 64, 256, 1024], min_length=1, max_length=7
     )

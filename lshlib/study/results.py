@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 import lshlib
+from lshlib.core.measures import Goal
+from lshlib.data.options import counted
 from lshlib.data.ratings import Ratings
 from lshlib.errors import InputError, unknown
 from lshlib.files import cache_folder
@@ -59,7 +61,7 @@ def read_results(folder: Folder | None = None, dataset: str | None = None) -> Re
     samples["signature"] = samples.pop("agreeing") / samples["length"]
     return Results(
         data=manifest["data"][dataset],
-        machine=f"{threads} thread{'s' * (threads > 1)} of {record['processor']}",
+        machine=f"{counted(threads, 'thread')} of {record['processor']}",
         runs=_stack(folder, runs, "settings.csv"),
         planned=_stack(folder, runs, "planned.csv"),
         exact=_stack(folder, exact, "exact.csv"),
@@ -73,8 +75,6 @@ def exact_pairs(
     ratings: Ratings, measure: str, *, threshold: float | None = None, results: Folder | None = None
 ) -> pd.DataFrame:
     """All true pairs: as stored in the sweep's folder `results` for this very data, or else found now."""
-    from lshlib.core.measures import Goal
-
     goal = Goal.of(measure, threshold=threshold)
     wanted = ["exact", ratings.fingerprint, goal.measure.name, goal.threshold]
     for entry in _manifest(Path(results))["runs"] if results else []:

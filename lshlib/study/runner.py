@@ -12,11 +12,13 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from lshlib import progress
+from lshlib.core.workers import cores
+from lshlib.data.options import BUILT_IN
 from lshlib.errors import InputError, unknown
 from lshlib.study import pages, store
 from lshlib.study.agenda import Agenda, Task
 from lshlib.study.execution import Outcome, kill_kernels, run_notebook
-from lshlib.study.params import Data, read_study
+from lshlib.study.params import MAX_JOBS, Data, read_study
 from lshlib.study.results import all_runs
 
 Log = Callable[[str], None]
@@ -54,16 +56,15 @@ def sweep(
     study = read_study(params)
     name, main = next(iter(study.data.items()))
     if data is not None:
-        built_in = data in ("movielens", "netflix-like")
-        source = data if built_in else Path(data).expanduser().absolute()
+        source = data if data in BUILT_IN else Path(data).expanduser().absolute()
         main = Data.of({"source": str(source), "items": main.items})
     study.data[name] = Data.of(main.model_dump() | dict(data_options or {}))
     jobs = study.jobs if jobs is None else jobs
-    if not 1 <= jobs <= 64:
-        raise InputError(f"jobs must be from 1 to 64, not {jobs}.")
+    if not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}.")
     out = Path("runs", params.stem) if out is None else Path(out)
     _check_folder(out)
-    agenda = Agenda(study, params.resolve().parent, out.absolute(), max(store.cores() // jobs, 1), log)
+    agenda = Agenda(study, params.resolve().parent, out.absolute(), max(cores() // jobs, 1), log)
     chosen = _choose(agenda.reports, reports)
     for note in agenda.notes:
         log(note)

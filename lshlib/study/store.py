@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 import lshlib
+from lshlib.core.workers import cores
 from lshlib.data.ratings import Ratings
 from lshlib.errors import InputError
 from lshlib.files import replacing
@@ -56,10 +57,6 @@ def describe(ratings: Ratings) -> dict[str, Any]:
         "rows": int(ratings.matrix.shape[0]),
         "ratings": int(ratings.matrix.nnz),
     }
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def environment() -> dict[str, Any]:

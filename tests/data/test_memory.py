@@ -9,7 +9,6 @@ import pytest
 from scipy import sparse
 
 from lshlib import DataWarning, InputError, load
-from lshlib.data.columns import pick_columns
 
 pytestmark = pytest.mark.filterwarnings("error::lshlib.errors.DataWarning")
 
@@ -159,19 +158,23 @@ def test_refusals(source, options, message):
         load(source, **options)
 
 
-def test_pick_columns():
-    assert pick_columns(["title", "stars", "movie_id", "User"]) == (3, 2, 1)
-    assert pick_columns(["a", "b", "rating"], user_column="b", item_column=1, rating_column="none") == (
+def test_columns_are_found_in_any_order():
+    def cell(names, row, **options):
+        ratings = load(pd.DataFrame([row], columns=names), **options)
+        return ratings.users[0], ratings.items[0], ratings.matrix[0, 0]
+
+    assert cell(["title", "stars", "movie_id", "User"], ["Up", 4, 7, 9]) == (9, 7, 4)
+    assert cell(["a", "b", "rating"], [7, 9, 4], user_column="b", item_column=1, rating_column="none") == (
+        9,
+        7,
         1,
-        0,
-        None,
     )
 
 
 @pytest.mark.parametrize("names", [["user", "artist", "title"], ["user", "song", "artist_id"]])
 def test_two_kinds_of_item_need_a_choice(names):
     with pytest.raises(InputError, match="--item-column"):
-        pick_columns(names)
+        load(pd.DataFrame([[1, 2, 3]], columns=names))
 
 
 def test_movielens():

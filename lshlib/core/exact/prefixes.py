@@ -10,7 +10,7 @@ from scipy import sparse
 from lshlib.core.funnel import Funnel
 from lshlib.core.jit import kernel
 from lshlib.core.measures import Bound, Goal, least_dot
-from lshlib.core.rows import Rows, spans
+from lshlib.core.rows import Arrays, Rows, spans
 from lshlib.core.workers import Workers
 
 _TASK = 2e6  # index entries read
@@ -81,8 +81,8 @@ def _cut(
 def _probe(
     start: int,
     stop: int,
-    by_row: tuple[np.ndarray, np.ndarray, np.ndarray],
-    by_item: tuple[np.ndarray, np.ndarray, np.ndarray],
+    by_row: Arrays,
+    by_item: Arrays,
     facts: np.ndarray,
     binary: bool,
     bound: Bound,

@@ -11,7 +11,7 @@ from lshlib.core.measures import Measure
 from lshlib.core.nearest import tiles, walks
 from lshlib.core.nearest.heaps import AS_IS, Neighbors, empty_heaps, offer, order_of, ranked
 from lshlib.core.nearest.walks import Pearson
-from lshlib.core.rows import Rows, spans
+from lshlib.core.rows import Arrays, Rows, spans
 from lshlib.core.workers import Workers
 
 TILE_TASK = 2e8  # nanoseconds
@@ -49,13 +49,8 @@ class Nearest:
     def _columns(self) -> Rows:
         return walks.inverted(self.rows)
 
-    @cached_property
-    def _holders(self) -> np.ndarray:
-        parts = np.array_split(self.rows.items, 1 + len(self.rows.items) // 2**22)
-        return np.asarray(sum(np.bincount(part, minlength=self.rows.n_items) for part in parts))
-
     def _visits(self, queries: Queries) -> np.ndarray:
-        return walks.visits(queries.rows.starts, queries.rows.items, queries.chosen, self._holders)
+        return walks.visits(queries.rows.starts, queries.rows.items, queries.chosen, self.rows.holders)
 
     def _pair_costs(self, queries: Queries) -> np.ndarray:
         """Nanoseconds for each query to meet one row of a tile."""
@@ -134,7 +129,7 @@ class Nearest:
 
 def _with_strangers(
     a: np.ndarray, b: np.ndarray, dots: np.ndarray, n_queries: int, shortest: np.ndarray, count: int
-) -> walks.Arrays:
+) -> Arrays:
     """Add, for each query, enough of the `shortest` rows to have `count` that it does not overlap."""
     a, b, dots = a[dots != 0], b[dots != 0], dots[dots != 0]
     # A shorter row that overlaps with a positive dot product is nearer still, so it can take a place.

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from lshlib.core import pipeline, planner, verify
-from lshlib.core.banding import Bands
+from lshlib.core import planner, verify
+from lshlib.core.banding import Bands, signature_pairs
 from lshlib.core.families import Signatures
 from lshlib.core.forecast import Sample
 from lshlib.core.funnel import Funnel, unpack
@@ -71,7 +71,7 @@ def hashed_heaps(
     heap_of = np.full(len(rows), -1)
     heap_of[queries.chosen] = np.arange(len(queries))
     signatures = plan.family.sign(rows, plan.length, seed, workers)
-    for packed in verify.gathered(pipeline.banded(signatures, rows.live, plan, seed, workers, Funnel())):
+    for packed in verify.gathered(signature_pairs(signatures, rows.live, plan, seed, workers, Funnel())):
         a, b = unpack(np.sort(packed))
         wanted = (heap_of[a] >= 0) | (heap_of[b] >= 0)
         a, b = a[wanted], b[wanted]

@@ -16,7 +16,7 @@ from numba.extending import register_jitable
 from lshlib.core.bits import aligned, intrinsic, tally
 from lshlib.core.jit import kernel
 from lshlib.core.nearest.heaps import KEY, key, push
-from lshlib.core.nearest.walks import Arrays
+from lshlib.core.rows import Arrays
 
 SETS = 512  # in a tile
 LINE = 256  # bytes, for rows with values

@@ -4,7 +4,7 @@ import numpy as np
 
 from lshlib.core.jit import kernel
 from lshlib.core.nearest.heaps import DOT, KEY, PARTNER, push
-from lshlib.core.nearest.walks import Arrays
+from lshlib.core.rows import Arrays
 
 VOTERS, WEIGHT, PLAIN, WEIGHTED = range(4)
 

@@ -7,10 +7,9 @@ from scipy import sparse
 
 from lshlib.core.jit import kernel
 from lshlib.core.measures import TIE, Measure
-from lshlib.core.rows import Rows
+from lshlib.core.rows import Arrays, Rows
 
 TASK = 3e6  # visits: bounds a task's time and output
-Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
