@@ -211,5 +211,5 @@ def _check_parameters(notebook: Notebook, parameters: dict[str, Any]) -> None:
 def _library_digest() -> str:
     """Of the code that finds pairs, which in a checkout changes while the version stays."""
     package = Path(lshlib.__file__).parent
-    files = sorted([*package.glob("core/*.py"), package / "search.py", package / "stages.py"])
+    files = sorted([*package.glob("core/**/*.py"), package / "search.py", package / "stages.py"])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
