@@ -10,8 +10,8 @@ import pandas as pd
 from lshlib.cluster.parquet import Piece, read_piece
 from lshlib.data.entries import Entries
 from lshlib.data.ids import Ids, encode, joined
-from lshlib.data.options import Reading, counted
-from lshlib.errors import InputError
+from lshlib.data.options import Reading
+from lshlib.data.rules import Gaps, all_rated
 
 
 class Tally(NamedTuple):
@@ -26,10 +26,7 @@ class Remarks(NamedTuple):
 
     reading: Reading
     rated: bool
-    rows: int
-    nameless: int  # rows without a user or an item
-    unrated: int
-    complete: int
+    gaps: Gaps
 
 
 class Census(NamedTuple):
@@ -44,18 +41,12 @@ def usable(
     """The `first` complete entries of a piece, and of those the ones of these `users`."""
     reading = replace(reading, notes=[], warnings=[])
     entries = read_piece(piece, reading)
-    no_user, no_item = entries.users.codes < 0, entries.items.codes < 0
-    nameless = no_user | no_item
-    unrated = np.zeros_like(nameless) if entries.values is None else np.isnan(entries.values)
-    blank = no_user & no_item & (entries.values is None or unrated)
-    kept = ~(nameless | unrated)
-    counts = (np.count_nonzero(rows) for rows in (nameless & ~blank, unrated & ~nameless, kept))
-    remarks = Remarks(reading, entries.values is not None, len(kept), *map(int, counts))
+    gaps, kept = entries.gaps()
     if first is not None:
-        kept &= kept.cumsum() <= first
+        kept = kept & (kept.cumsum() <= first)
     if users is not None:
-        kept &= np.append(positions(entries.users.labels, users) >= 0, False)[entries.users.codes]
-    return entries if kept.all() else entries.select(kept), remarks
+        kept = kept & np.append(positions(entries.users.labels, users) >= 0, False)[entries.users.codes]
+    return entries if kept.all() else entries.select(kept), Remarks(reading, entries.values is not None, gaps)
 
 
 def count(piece: Piece, reading: Reading, first: int | None, users: pd.Index | None) -> Census:
@@ -90,25 +81,11 @@ def positions(labels: pd.Index, whole: pd.Index) -> np.ndarray:
     return found
 
 
-def report(remarks: list[Remarks], reading: Reading) -> None:
-    """Say of all pieces together what `lshlib.load` says of a table, or stop where it stops."""
-    remarks = [one for one in remarks if one.rows]
-    if not remarks:
-        raise InputError("There are no ratings in it.")
-    if len({one.rated for one in remarks}) > 1:
-        raise InputError("Some parts have a rating column and some have none. Pass --rating-column none.")
-    reading.notes += dict.fromkeys(note for one in remarks for note in one.reading.notes)
-    reading.warnings += dict.fromkeys(warning for one in remarks for warning in one.reading.warnings)
-    rows, nameless, unrated, complete = np.sum([one[2:] for one in remarks], axis=0).tolist()
-    if nameless > max(1, rows // 4):
-        raise InputError(
-            f"{nameless:,} of {rows:,} rows have no user or no item. Check --user-column and --item-column."
-        )
-    if not complete:
-        raise InputError("No row has a user, an item and a rating. Check --rating-column, or pass 'none'.")
-    if nameless:
-        said = f"dropped {counted(nameless, 'row')} without a user or an item"
-        reading.warn(said, "Fill in the ids to keep them.")
-    if unrated:
-        said = f"dropped {counted(unrated, 'row')} with an empty rating"
-        reading.warn(said, "To count every row and ignore the ratings, pass --rating-column none.")
+def report(remarks: list[Remarks], reading: Reading) -> bool:
+    """Say of all pieces together what `lshlib.load` says of a table. Returns whether it has ratings."""
+    filled = [one for one in remarks if one.gaps.rows]
+    rated = all_rated(one.rated for one in filled)
+    reading.notes += dict.fromkeys(note for one in filled for note in one.reading.notes)
+    reading.warnings += dict.fromkeys(warning for one in filled for warning in one.reading.warnings)
+    Gaps(*np.sum([one.gaps for one in remarks], axis=0).tolist()).report(reading)
+    return rated

@@ -1,6 +1,5 @@
 """From a source to blocks on the workers, with the meaning that `lshlib.load` gives it."""
 
-import os
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -20,11 +19,12 @@ from lshlib.cluster.parquet import Piece, parquet_files, pieces
 from lshlib.cluster.tasks import Cluster, Job, grouped
 from lshlib.core.funnel import Funnel
 from lshlib.data import loading
-from lshlib.data.entries import Entries, assemble, remark_on_ids
+from lshlib.data.entries import Entries, assemble
 from lshlib.data.ids import Ids
-from lshlib.data.options import Reading, counted
+from lshlib.data.options import Reading
 from lshlib.data.paths import naming
-from lshlib.data.ratings import Ratings
+from lshlib.data.ratings import Ratings, scale_note, size_note
+from lshlib.data.rules import cut_at, kept_users, remark_on_ids, report_repeats
 from lshlib.data.values import narrowed
 from lshlib.errors import DataWarning, InputError
 
@@ -46,7 +46,7 @@ def load(source: Any, client: Client, *, items: bool = False, **options: Any) ->
 
 def distribute(source: Any, cluster: Cluster, items: bool, options: dict[str, Any]) -> Blocks:
     reading = Reading(**{name: value for name, value in options.items() if name not in ("users", "seed")})
-    name = Path(os.path.abspath(source)).name if isinstance(source, str | os.PathLike) else ""  # noqa: PTH100
+    name = loading.name_of(source)
     with naming(name):
         files = parquet_files(source, reading) if options.get("users") is None else []
         blocks = _Table(cluster, files, reading).blocks(items) if files else None
@@ -81,34 +81,23 @@ class _Table:
         """The steps of `entries.assemble`. Dropping ratings changes the ids, so they are counted again."""
         reading, whole = self.reading, self._census()
         remarks = self._field(whole, "remarks")
-        census.report(remarks, reading)
-        before = np.cumsum([0, *(one.complete for one in remarks)]).tolist()
-        if reading.first is not None and reading.first < before[-1]:
-            reading.note(f"the first {reading.first:,} of {before[-1]:,} ratings")
-            left = zip(self.pieces, (reading.first - done for done in before), strict=False)
+        rated = census.report(remarks, reading)
+        before = np.cumsum([0, *(one.gaps.complete for one in remarks)]).tolist()
+        if cut := cut_at(before[-1], reading):
+            left = zip(self.pieces, (cut - done for done in before), strict=False)
             self.pieces = {piece: first for piece, first in left if first > 0}
             whole = self._census()
         filtered = (reading.min_ratings, reading.max_ratings) != (None, None)
         blocks = self._shuffled(whole, items and not filtered, reading)
         if filtered:
             blocks = self._filtered(blocks, items)
-        low, high = self.scale
-        if any(one.rated for one in remarks) or high > 1:
-            span = f"ratings from {low:,.10g} to" if low < high else "every rating is"
-            reading.note(f"{span} {high:,.10g}")
+        if rated or self.scale[1] > 1:  # repeats that were added up are ratings too
+            reading.note(scale_note(*self.scale))
         return blocks
 
     def _filtered(self, blocks: Blocks, items: bool) -> Blocks:
-        reading, sizes = self.reading, blocks.sizes
-        kept = (sizes >= (reading.min_ratings or 0)) & (sizes <= (reading.max_ratings or np.inf))
-        if not kept.any():
-            raise InputError(
-                f"No user is left: they have {sizes.min():,} to {sizes.max():,} ratings each. "
-                "Widen --min-ratings and --max-ratings."
-            )
-        if not kept.all():
-            reading.note(f"dropped {counted(int((~kept).sum()), 'user')} with too few or too many ratings")
-        elif not items:
+        kept = kept_users(blocks.sizes, self.reading)
+        if kept.all() and not items:
             return blocks
         self.users = self.cluster.submit(pd.Index, blocks.ids[kept])
         blocks.matrices.clear()  # frees the workers' memory
@@ -152,17 +141,10 @@ class _Table:
         total = sum(int(some.sum()) for some in sizes)
         self.bytes["shuffle"] = sum(held)
         if repeats := int(rows.counts.sum()) - total:
-            said = f"merged {counted(repeats, 'repeat')} of a user and item"
-            if rule is None:
-                told.warn(
-                    said, "The last rating counts. Pass --repeats sum to add them up, or last, first or mean."
-                )
-            else:
-                told.note(f"{said} ({rule})")
+            report_repeats(repeats, told)
         for role, ids in zip(("user", "item"), (rows.labels, columns)[:: -1 if items else 1], strict=True):
             remark_on_ids(role, ids, self.reading)
-        n_users, n_items = (len(rows.labels), width)[:: -1 if items else 1]
-        said = f"{counted(n_users, 'user')}, {counted(n_items, 'item')}, {counted(total, 'rating')}"
+        said = size_note(*(len(rows.labels), width)[:: -1 if items else 1], total)
         self.scale = min(lows), max(highs)
         return Blocks(
             cluster, matrices, edges, rows.labels, np.concatenate(sizes), said, self.clock.seconds, self.bytes

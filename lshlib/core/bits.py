@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import register_jitable
 
+from lshlib.core.llvm import WORD, address, call, element, intrinsic, pointer, prefetch, splat, vector
+
 CHUNK = 256
-_WORD = ir.IntType(64)
-intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which mypy cannot know
+LANES = 512  # counters in a `tally`
+STEP = 16  # rows that it adds at a time
 
 
 def chunks(length: int) -> int:
@@ -29,28 +31,6 @@ def aligned(shape: tuple[int, int], dtype: type) -> np.ndarray:
     size = shape[1] * np.dtype(dtype).itemsize
     memory = np.zeros((shape[0] + 3) * size + 64, np.uint8)
     return memory[-memory.ctypes.data % 64 :][: shape[0] * size].view(dtype).reshape(shape)
-
-
-def _vector(context: Any, builder: Any, kind: Any, array: Any, row: Any, step: Any, lanes: int) -> Any:
-    """The address of array[row, step * lanes : (step + 1) * lanes]."""
-    view = context.make_array(kind)(context, builder, array)
-    width = cgutils.unpack_tuple(builder, view.shape)[1]
-    start = builder.gep(view.data, [builder.add(builder.mul(row, width), builder.mul(step, _WORD(lanes)))])
-    return builder.bitcast(start, ir.VectorType(ir.IntType(kind.dtype.bitwidth), lanes).as_pointer())
-
-
-def _load(context: Any, builder: Any, kind: Any, array: Any, row: Any, step: Any, lanes: int) -> Any:
-    return builder.load(_vector(context, builder, kind, array, row, step, lanes), align=1)
-
-
-def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    signature = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
-
-
-def _prefetch(builder: Any, address: Any) -> None:
-    address, number = builder.bitcast(address, cgutils.voidptr_t), ir.IntType(32)
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, number(0), number(3), number(1))
 
 
 @intrinsic
@@ -69,9 +49,9 @@ def lowest_bit(typing: Any, word: Any) -> Any:
 def _differing(context: Any, builder: Any, kind: Any, args: Any, word: Any) -> Any:
     """A bit for each of 64 hashes, set where the rows args[0][args[1]] and args[2][args[3]] differ."""
     lanes = 1 if kind.dtype == types.uint64 else 64
-    left, right = (_load(context, builder, kind, args[k], args[k + 1], word, lanes) for k in (0, 2))
+    left, right = (vector(context, builder, kind, args[k], args[k + 1], word, lanes) for k in (0, 2))
     different = builder.xor(left, right) if lanes == 1 else builder.icmp_unsigned("!=", left, right)
-    return builder.bitcast(different, _WORD)
+    return builder.bitcast(different, WORD)
 
 
 @intrinsic
@@ -79,7 +59,7 @@ def distance(typing: Any, x: Any, i: Any, y: Any, j: Any, chunk: Any) -> Any:
     """In how many hashes of this chunk x[i] and y[j] differ."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = (builder.add(builder.mul(args[4], _WORD(4)), _WORD(k)) for k in range(4))
+        words = (builder.add(builder.mul(args[4], WORD(4)), WORD(k)) for k in range(4))
         return reduce(
             builder.add, (builder.ctpop(_differing(context, builder, x, args, word)) for word in words)
         )
@@ -96,19 +76,19 @@ def first_intact(typing: Any, x: Any, i: Any, y: Any, j: Any, broken: Any, group
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         size = cgutils.unpack_tuple(builder, context.make_array(broken)(context, builder, args[4]).shape)[1]
-        bands = cgutils.alloca_once_value(builder, ir.VectorType(_WORD, 4)(None))
-        with cgutils.for_range(builder, builder.udiv(size, _WORD(16 * 16 * 4))) as loop:
+        bands = cgutils.alloca_once_value(builder, ir.VectorType(WORD, 4)(None))
+        with cgutils.for_range(builder, builder.udiv(size, WORD(16 * 16 * 4))) as loop:
             different = _differing(context, builder, x, args, loop.index)
-            with builder.if_then(builder.icmp_unsigned("!=", different, _WORD(0))):
+            with builder.if_then(builder.icmp_unsigned("!=", different, WORD(0))):
                 for k in range(16):
-                    pattern = builder.and_(builder.lshr(different, _WORD(4 * k)), _WORD(15))
+                    pattern = builder.and_(builder.lshr(different, WORD(4 * k)), WORD(15))
                     entry = builder.add(
-                        builder.mul(loop.index, _WORD(256)), builder.add(pattern, _WORD(16 * k))
+                        builder.mul(loop.index, WORD(256)), builder.add(pattern, WORD(16 * k))
                     )
-                    more = _load(context, builder, broken, args[4], args[5], entry, 4)
+                    more = vector(context, builder, broken, args[4], args[5], entry, 4)
                     builder.store(builder.or_(builder.load(bands), more), bands)
         intact = builder.not_(builder.bitcast(builder.load(bands), ir.IntType(CHUNK)))
-        return builder.trunc(builder.cttz(intact, cgutils.false_bit), _WORD)
+        return builder.trunc(builder.cttz(intact, cgutils.false_bit), WORD)
 
     return types.int64(x, types.int64, y, types.int64, broken, types.int64), emit
 
@@ -116,22 +96,22 @@ def first_intact(typing: Any, x: Any, i: Any, y: Any, j: Any, broken: Any, group
 @intrinsic
 def _four_distances(typing: Any, x: Any, i: Any, y: Any, j: Any, n_chunks: Any) -> Any:
     """In how many hashes x[i] differs from each of y[j : j + 4], as the four 16-bit quarters of a word."""
-    bits, words = x.dtype.bitwidth, ir.VectorType(_WORD, 4)
+    bits, words = x.dtype.bitwidth, ir.VectorType(WORD, 4)
 
     def counts(context: Any, builder: Any, args: Any, row: Any, chunk: Any) -> Any:
         """One chunk's differences, spread over four words."""
 
         def both(step: Any) -> tuple[Any, Any]:
             lanes = CHUNK // bits
-            left = _load(context, builder, x, args[0], args[1], step, lanes)
-            return left, _load(context, builder, y, args[2], row, step, lanes)
+            left = vector(context, builder, x, args[0], args[1], step, lanes)
+            return left, vector(context, builder, y, args[2], row, step, lanes)
 
         if bits == 64:
-            return _call(builder, "llvm.ctpop.v4i64", words, builder.xor(*both(chunk)))
+            return call(builder, "llvm.ctpop.v4i64", words, builder.xor(*both(chunk)))
         lanes = ir.VectorType(ir.IntType(bits), CHUNK // bits)
         total = lanes([bits] * lanes.count)
         for part in range(bits):  # a chunk is `bits` vectors; an equal lane compares as −1
-            step = builder.add(builder.mul(chunk, _WORD(bits)), _WORD(part))
+            step = builder.add(builder.mul(chunk, WORD(bits)), WORD(part))
             total = builder.add(total, builder.sext(builder.icmp_unsigned("==", *both(step)), lanes))
         total = builder.bitcast(total, words)
         for shift in (shift for shift in (32, 16, 8) if shift >= bits):
@@ -142,10 +122,10 @@ def _four_distances(typing: Any, x: Any, i: Any, y: Any, j: Any, n_chunks: Any) 
         sums = [cgutils.alloca_once_value(builder, words(None)) for _ in range(4)]
         with cgutils.for_range(builder, args[4]) as loop:
             for k, total in enumerate(sums):
-                more = counts(context, builder, args, builder.add(args[3], _WORD(k)), loop.index)
+                more = counts(context, builder, args, builder.add(args[3], WORD(k)), loop.index)
                 builder.store(builder.add(builder.load(total), more), total)
         quarters = [builder.shl(builder.load(total), words([16 * k] * 4)) for k, total in enumerate(sums)]
-        return _call(builder, "llvm.vector.reduce.add.v4i64", _WORD, reduce(builder.or_, quarters))
+        return call(builder, "llvm.vector.reduce.add.v4i64", WORD, reduce(builder.or_, quarters))
 
     return types.uint64(x, types.int64, y, types.int64, types.int64), emit
 
@@ -180,8 +160,8 @@ def copy_row(typing: Any, x: Any, i: Any, y: Any, j: Any, n_chunks: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with cgutils.for_range(builder, args[4]) as loop:
-            chunk = _load(context, builder, x, args[0], args[1], loop.index, lanes)
-            builder.store(chunk, _vector(context, builder, y, args[2], args[3], loop.index, lanes), align=1)
+            chunk = vector(context, builder, x, args[0], args[1], loop.index, lanes)
+            builder.store(chunk, address(context, builder, y, args[2], args[3], loop.index, lanes), align=1)
 
     return types.void(x, types.int64, y, types.int64, types.int64), emit
 
@@ -195,26 +175,24 @@ def weighted_sum(typing: Any, table: Any, items: Any, weights: Any, out: Any, ro
     ints, floats = ir.VectorType(ir.IntType(32), 32), ir.VectorType(ir.FloatType(), 32)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        chosen, factors = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (1, 2))
+        chosen, factors = (pointer(context, builder, signature.args[k], args[k]) for k in (1, 2))
+        size = context.make_array(items)(context, builder, args[1]).nitems
         sums = [cgutils.alloca_once_value(builder, floats(None)) for _ in range(2)]
-        with cgutils.for_range(builder, chosen.nitems) as loop:
-            item, weight = (
-                builder.load(builder.gep(array.data, [loop.index])) for array in (chosen, factors)
-            )
-            weight = builder.insert_element(floats(None), weight, _WORD(0))
-            weight = builder.shuffle_vector(weight, weight, ints(None))
-            words = _load(context, builder, table, args[0], builder.zext(item, _WORD), _WORD(0), 32)
-            ahead = builder.add(loop.index, _WORD(24))  # a rare item's row is slow to come, so ask early
-            ahead = builder.select(builder.icmp_signed("<", ahead, chosen.nitems), ahead, loop.index)
-            ahead = builder.zext(builder.load(builder.gep(chosen.data, [ahead])), _WORD)
+        with cgutils.for_range(builder, size) as loop:
+            item = element(builder, chosen, loop.index)
+            weight = splat(builder, element(builder, factors, loop.index), 32)
+            words = vector(context, builder, table, args[0], builder.zext(item, WORD), WORD(0), 32)
+            ahead = builder.add(loop.index, WORD(24))  # a rare item's row is slow to come, so ask early
+            ahead = builder.select(builder.icmp_signed("<", ahead, size), ahead, loop.index)
+            ahead = builder.zext(element(builder, chosen, ahead), WORD)
             for line in range(2):
-                _prefetch(builder, _vector(context, builder, table, args[0], ahead, _WORD(line), 16))
+                prefetch(builder, address(context, builder, table, args[0], ahead, WORD(line), 16))
             halves = builder.shl(words, ints([16] * 32)), builder.and_(words, ints([-65536] * 32))
             for total, half in zip(sums, halves, strict=True):
                 terms = weight, builder.bitcast(half, floats), builder.load(total)
-                builder.store(_call(builder, "llvm.fmuladd.v32f32", floats, *terms), total)
+                builder.store(call(builder, "llvm.fmuladd.v32f32", floats, *terms), total)
         for k, total in enumerate(sums):
-            place = _vector(context, builder, out, args[3], args[4], _WORD(k), 32)
+            place = address(context, builder, out, args[3], args[4], WORD(k), 32)
             builder.store(builder.bitcast(builder.load(total), ints), place, align=1)
 
     return types.void(table, items, weights, out, types.int64), emit
@@ -228,14 +206,14 @@ def tally(typing: Any, planes: Any, chosen: Any, k: Any, digits: Any, top: Any) 
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = builder.gep(context.make_array(chosen)(context, builder, args[1]).data, [args[2]])
-        rows = (builder.zext(builder.load(builder.gep(start, [_WORD(n)])), _WORD) for n in range(16))
-        inputs = (_load(context, builder, planes, args[0], row, _WORD(0), 8) for row in rows)
+        start = builder.gep(pointer(context, builder, chosen, args[1]), [args[2]])
+        rows = (builder.zext(element(builder, start, WORD(n)), WORD) for n in range(STEP))
+        inputs = (vector(context, builder, planes, args[0], row, WORD(0), 8) for row in rows)
 
         def place(digit: Any) -> Any:
-            return _vector(context, builder, digits, args[3], digit, _WORD(0), 8)
+            return address(context, builder, digits, args[3], digit, WORD(0), 8)
 
-        low = [builder.load(place(_WORD(digit)), align=8) for digit in range(4)]
+        low = [builder.load(place(WORD(digit)), align=8) for digit in range(4)]
 
         def carry_out(digit: int) -> Any:
             """Feed two inputs of this digit's weight through a full adder."""
@@ -247,13 +225,13 @@ def tally(typing: Any, planes: Any, chosen: Any, k: Any, digits: Any, top: Any) 
 
         carry = cgutils.alloca_once_value(builder, carry_out(3))
         for digit, value in enumerate(low):
-            builder.store(value, place(_WORD(digit)), align=8)
-        with cgutils.for_range(builder, args[4], start=_WORD(4)) as loop:
+            builder.store(value, place(WORD(digit)), align=8)
+        with cgutils.for_range(builder, args[4], start=WORD(4)) as loop:
             old, new = builder.load(place(loop.index), align=8), builder.load(carry)
             builder.store(builder.xor(old, new), place(loop.index), align=8)
             builder.store(builder.and_(old, new), carry)
         marked = builder.or_(builder.load(place(args[4]), align=8), builder.load(carry))
         builder.store(marked, place(args[4]), align=8)
-        return builder.icmp_signed("==", builder.bitcast(marked, ir.IntType(512)), ir.IntType(512)(-1))
+        return builder.icmp_signed("==", builder.bitcast(marked, ir.IntType(LANES)), ir.IntType(LANES)(-1))
 
     return types.boolean(planes, chosen, types.int64, digits, types.int64), emit

@@ -2,7 +2,7 @@
 
 Serial kernels under a thread pool are safe inside Jupyter and Dask; `parallel=True` is not on
 every threading layer. numba's cache misses edits to a kernel's callees in other files: after
-changing bits.py, delete the `__pycache__` folders.
+changing bits.py or llvm.py, delete the `__pycache__` folders.
 """
 
 import sys

@@ -4,12 +4,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from lshlib.data.ids import Ids, encode, joined
-from lshlib.data.options import Reading, counted, quoted
+from lshlib.data.options import Reading
 from lshlib.data.ratings import Ratings
+from lshlib.data.rules import Gaps, all_rated, cut_at, kept_users, remark_on_ids, report_repeats
 from lshlib.data.sorting import sorted_rows
 from lshlib.data.values import Where, narrowed, numbers, row_number
 from lshlib.errors import InputError
@@ -26,6 +26,18 @@ class Entries(NamedTuple):
         """Some of the entries, and only the users and items that those mention."""
         values = None if self.values is None else self.values[entries]
         return Entries(self.users.select(entries), self.items.select(entries), values)
+
+    def gaps(self) -> tuple[Gaps, np.ndarray]:
+        """What the entries lack, and which of them are complete."""
+        users, items, values = self.users.codes, self.items.codes, self.values
+        holes = values is not None and values.dtype.kind == "f" and np.isnan(values).any()
+        if not holes and min(users.min(initial=0), items.min(initial=0)) >= 0:  # the usual case, quickly
+            return Gaps(len(users), 0, 0, len(users)), np.broadcast_to(True, len(users))
+        nameless = (users < 0) | (items < 0)
+        unrated = np.zeros_like(nameless) if values is None else np.isnan(values)
+        blank, complete = (users < 0) & (items < 0) & (values is None or unrated), ~(nameless | unrated)
+        counts = (int(np.count_nonzero(rows)) for rows in (nameless & ~blank, unrated & ~nameless, complete))
+        return Gaps(len(users), *counts), complete
 
 
 def from_columns(
@@ -49,11 +61,9 @@ def concatenated(parts: list[Entries]) -> Entries:
     parts = [part for part in parts if len(part.users.codes)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
-    values = [part.values for part in parts if part.values is not None]
-    if 0 < len(values) < len(parts):
-        raise InputError("Some parts have a rating column and some have none. Pass --rating-column none.")
+    rated = all_rated(part.values is not None for part in parts)
     users, items = joined([part.users for part in parts]), joined([part.items for part in parts])
-    return Entries(users, items, np.concatenate(values) if values else None)
+    return Entries(users, items, np.concatenate([part.values for part in parts]) if rated else None)
 
 
 def from_ratings(ratings: Ratings) -> Entries:
@@ -67,58 +77,19 @@ def from_ratings(ratings: Ratings) -> Entries:
 
 def assemble(entries: Entries, reading: Reading) -> Ratings:
     """Drop what is empty, keep the first N, merge the repeats, then filter the users."""
-    entries = _complete(entries, reading)
+    gaps, complete = entries.gaps()
+    gaps.report(reading)
+    if gaps.complete < gaps.rows:
+        entries = entries.select(complete)
     if reading.rating_column == "none":
         entries = entries._replace(values=None)
-    if reading.first is not None and reading.first < len(entries.users.codes):
-        reading.note(f"the first {reading.first:,} of {len(entries.users.codes):,} ratings")
-        entries = entries.select(slice(reading.first))
+    if first := cut_at(gaps.complete, reading):
+        entries = entries.select(slice(first))
     ratings = _ratings(entries, reading)
-    del entries
+    del entries, complete
     sizes = np.diff(ratings.matrix.indptr)
-    kept = (sizes >= (reading.min_ratings or 0)) & (sizes <= (reading.max_ratings or np.inf))
-    if kept.all():
-        return ratings
-    if not sizes[kept].any():
-        raise InputError(
-            f"No user is left: they have {sizes.min():,} to {sizes.max():,} ratings each. "
-            "Widen --min-ratings and --max-ratings."
-        )
-    reading.note(f"dropped {counted(int((~kept).sum()), 'user')} with too few or too many ratings")
-    return _ratings(from_ratings(ratings).select(np.repeat(kept, sizes)), reading)
-
-
-def _complete(entries: Entries, reading: Reading) -> Entries:
-    users, items, values = entries
-    nameless = unrated = np.zeros(len(users.codes), bool)
-    if min(users.codes.min(initial=0), items.codes.min(initial=0)) < 0:
-        nameless = (users.codes < 0) | (items.codes < 0)
-    if values is not None and values.dtype.kind == "f":
-        unrated = np.isnan(values)
-    if not len(nameless):
-        raise InputError("There are no ratings in it.")
-    if not (nameless.any() or unrated.any()):
-        return entries
-    blank = (users.codes < 0) & (items.codes < 0) & (values is None or unrated)
-    if count := int((nameless & ~blank).sum()):
-        if count > max(1, len(blank) // 4):
-            raise InputError(
-                f"{count:,} of {len(blank):,} rows have no user or no item. Fill in the ids (merged cells "
-                "count as empty), or check --user-column, --item-column and --format."
-            )
-        reading.warn(
-            f"dropped {counted(count, 'row')} without a user or an item", "Fill in the ids to keep them."
-        )
-    if count := int((unrated & ~nameless).sum()):
-        reading.warn(
-            f"dropped {counted(count, 'row')} with an empty rating",
-            "To count every row and ignore the ratings, pass --rating-column none.",
-        )
-    if (nameless | unrated).all():
-        raise InputError(
-            "No row has a user, an item and a rating. Check --rating-column, or pass 'none' for it."
-        )
-    return entries.select(~(nameless | unrated))
+    kept = kept_users(sizes, reading)
+    return ratings if kept.all() else _ratings(from_ratings(ratings).select(np.repeat(kept, sizes)), reading)
 
 
 def _ratings(entries: Entries, reading: Reading) -> Ratings:
@@ -129,13 +100,7 @@ def _ratings(entries: Entries, reading: Reading) -> Ratings:
     if repeats:
         indptr, indices, data = _merge_repeats(indptr, indices, data, reading.repeats or "last")
         rated |= reading.repeats == "sum"
-        said = f"merged {counted(repeats, 'repeat')} of a user and item"
-        if reading.repeats is None:
-            reading.warn(
-                said, "The last rating counts. Pass --repeats sum to add them up, or last, first or mean."
-            )
-        else:
-            reading.note(f"{said} ({reading.repeats})")
+        report_repeats(repeats, reading)
     remark_on_ids("user", users.labels, reading)
     remark_on_ids("item", items.labels, reading)
     if len(data) < 2**31:
@@ -143,21 +108,6 @@ def _ratings(entries: Entries, reading: Reading) -> Ratings:
     matrix = sparse.csr_array((data, indices, indptr), shape=(len(users.labels), len(items.labels)))
     matrix.has_canonical_format = True
     return Ratings(matrix, users.labels, items.labels, rated=rated)
-
-
-def remark_on_ids(role: str, labels: pd.Index, reading: Reading) -> None:
-    """Text ids are taken as written, but some are more likely an accident."""
-    if labels.dtype == np.int64:
-        return
-    if (
-        spoilt := labels.str.fullmatch(r"\d([.,]\d+)?E\+\d\d|#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|#+)")
-    ).any():
-        reading.warn(
-            f"{role} ids such as {quoted(labels[spoilt][0])} look spoilt by a spreadsheet",
-            "Different ids may have become one. Export that column again, as text.",
-        )
-    elif 0 < (odd := ~labels.str.fullmatch("0|-?[1-9][0-9]*")).sum() < len(labels) / 2:
-        reading.note(f"{role} ids are text because of {quoted(labels[odd][0])}")
 
 
 def _merge_repeats(

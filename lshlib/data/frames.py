@@ -1,8 +1,6 @@
-"""Tables whose columns have types: DataFrames, other objects in memory, and Parquet."""
+"""Tables whose columns have types: DataFrames, and other objects in memory."""
 
-import re
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,6 @@ from lshlib.data.columns import by_name, by_position, roles_named
 from lshlib.data.entries import Entries, from_columns
 from lshlib.data.ids import encode
 from lshlib.data.options import BUILT_IN, Reading, quoted
-from lshlib.data.sources import File, intact
 from lshlib.data.values import numbers, row_number
 from lshlib.errors import InputError
 
@@ -70,33 +67,6 @@ def _from_wide(frame: pd.DataFrame, reading: Reading) -> Entries:
 
         values[:, k] = numbers(np.asarray(column), reading, where)
     return from_dense(encode(users), encode(frame.columns), values, reading)
-
-
-def read_parquet(file: File, reading: Reading) -> Entries:
-    """A Parquet file. Folders in its name such as user=7 are columns, as Spark and Dask write them."""
-    import pyarrow.parquet
-
-    with (
-        file.open() as stream,
-        intact("Parquet file", pa.ArrowException, OSError, ValueError, TypeError, KeyError),
-    ):
-        parquet = pyarrow.parquet.ParquetFile(stream)
-        if reading.format not in (None, "table"):
-            return from_frame(parquet.read().to_pandas(), reading)
-        stored = parquet.schema_arrow.names
-        keys = {
-            key: unquote(value)
-            for key, value in re.findall("([^/=]+)=([^/]*)/", file.name)
-            if key not in stored
-        }
-        names = [*stored, *keys]
-        wanted = [names[k] for k in by_name(names, reading) if k is not None]
-        table = parquet.read([name for name in wanted if name in stored])
-    for key, value in keys.items():
-        cell = pa.scalar(None if value == "__HIVE_DEFAULT_PARTITION__" else value, pa.string())
-        table = table.append_column(key, pa.repeat(cell, len(table)))
-    users, items, *ratings = (table[name] for name in wanted)
-    return from_columns(users, items, ratings[0] if ratings else None, reading)
 
 
 def from_memory(source: Any, reading: Reading) -> Entries:

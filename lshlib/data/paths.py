@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lshlib.data import arrays, catalogue, frames, layouts, sources
+from lshlib.data import arrays, catalogue, layouts, sources
 from lshlib.data.decoding import decoded
 from lshlib.data.entries import Entries, assemble, concatenated
 from lshlib.data.frames import from_memory
@@ -122,7 +122,9 @@ def _head(file: File, reading: Reading) -> bytes:
 
 def _read(kind: str, file: File, reading: Reading) -> Entries:
     if kind == "parquet":
-        return frames.read_parquet(file, reading)
+        from lshlib.data.parquet import read_parquet
+
+        return read_parquet(file, reading)
     if kind == "npz":
         content = arrays.read_npz(file)
         return (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshlib import progress
-from lshlib.core.bits import aligned, lowest_bit, tally
+from lshlib.core.bits import LANES, STEP, aligned, lowest_bit, tally
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.jit import kernel
 from lshlib.core.measures import Bound, Goal, least_dot
@@ -15,8 +15,6 @@ from lshlib.core.rows import Rows, spans
 from lshlib.core.screen import groups
 from lshlib.core.workers import Workers
 
-LANES = 512  # sets in a block
-STEP = 16  # items that `tally` takes at a time
 _TASK = 8192  # sets that meet one block: bounds a task's output
 _CLASSES = 64  # of rarity
 

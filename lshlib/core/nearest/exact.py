@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lshlib import progress
+from lshlib.core.bits import LANES
 from lshlib.core.measures import Measure
 from lshlib.core.nearest import tiles, walks
 from lshlib.core.nearest.heaps import AS_IS, Neighbors, empty_heaps, offer, order_of, ranked
@@ -119,7 +120,7 @@ class Nearest:
         n_blocks = workers.threads * -(-len(queries) // (8192 * workers.threads))
         blocks = list(spans(costs, costs.sum() / n_blocks + 1))
         per_partner = costs.sum() / n_blocks + 3 * rows.sizes.mean() + 0.2 * rows.n_items
-        step = tiles.SETS * max(int(TILE_TASK / per_partner / tiles.SETS), 1)
+        step = LANES * max(int(TILE_TASK / per_partner / LANES), 1)
         with progress.bar("Searching", len(rows.live)) as bar:
             for first in range(0, len(rows.live), step):
                 partners = rows.live[first : first + step]

@@ -13,19 +13,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import register_jitable
 
-from lshlib.core.bits import aligned, intrinsic, tally
+from lshlib.core.bits import LANES, STEP, aligned, tally
 from lshlib.core.jit import kernel
+from lshlib.core.llvm import element, intrinsic, pointer, splat
 from lshlib.core.nearest.heaps import KEY, key, push
 from lshlib.core.rows import Arrays
 
-SETS = 512  # in a tile
 LINE = 256  # bytes, for rows with values
-_GROUP = 16  # lines that `tally` adds in one step
 
 
 def blank_table(n_items: int, dtype: Any) -> np.ndarray:
     """With a spare last line that stays zero."""
-    return aligned((n_items + 1, SETS // 8 if dtype == np.uint64 else LINE), np.uint8).view(dtype)
+    return aligned((n_items + 1, LANES // 8 if dtype == np.uint64 else LINE), np.uint8).view(dtype)
 
 
 @kernel
@@ -37,31 +36,23 @@ def exact_in_float32(values: np.ndarray, energy: float) -> bool:
     return odd == 0 and 4 * energy < 2**24
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, lanes: int | None = None) -> Any:
-    """An array's data, as single values or as vectors."""
-    data, value = context.make_array(kind)(context, builder, array).data, context.get_value_type(kind.dtype)
-    return data if lanes is None else builder.bitcast(data, ir.VectorType(value, lanes).as_pointer())
-
-
-def _load(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(builder.gep(pointer, [index]), align=4)
-
-
 @intrinsic
 def _decode(typing: Any, counts: Any, words: Any, n_digits: Any) -> Any:
     """counts[j] = the number whose binary digits are bit j of each line."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         out, lines = (
-            _pointer(context, builder, counts, args[0], 32),
-            _pointer(context, builder, words, args[1]),
+            pointer(context, builder, counts, args[0], 32),
+            pointer(context, builder, words, args[1]),
         )
         vector, number = out.type.pointee, args[2].type
-        with cgutils.for_range(builder, number(SETS // 32)) as word:
+        with cgutils.for_range(builder, number(LANES // 32)) as word:
             total = cgutils.alloca_once_value(builder, vector(None))
             with cgutils.for_range(builder, args[2]) as step:
                 digit = builder.sub(builder.sub(args[2], number(1)), step.index)  # the highest first
-                bits = _load(builder, lines, builder.add(builder.mul(digit, number(SETS // 32)), word.index))
+                bits = element(
+                    builder, lines, builder.add(builder.mul(digit, number(LANES // 32)), word.index)
+                )
                 ones = builder.zext(builder.bitcast(bits, ir.VectorType(ir.IntType(1), 32)), vector)
                 builder.store(builder.add(builder.shl(builder.load(total), vector(1)), ones), total)
             builder.store(builder.load(total), builder.gep(out, [word.index]), align=4)
@@ -75,16 +66,15 @@ def _add_up(typing: Any, dots: Any, table: Any, items: Any, values: Any) -> Any:
     lanes = 8 * LINE // table.dtype.bitwidth
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        out, lines = (_pointer(context, builder, signature.args[k], args[k], lanes) for k in (0, 1))
-        listed, weights = (_pointer(context, builder, signature.args[k], args[k]) for k in (2, 3))
+        out, lines = (pointer(context, builder, signature.args[k], args[k], lanes) for k in (0, 1))
+        listed, weights = (pointer(context, builder, signature.args[k], args[k]) for k in (2, 3))
         size, zero = context.make_array(items)(context, builder, args[2]).nitems, out.type.pointee(None)
-        total, lane = cgutils.alloca_once_value(builder, zero), ir.IntType(32)
+        total = cgutils.alloca_once_value(builder, zero)
         with cgutils.for_range(builder, size) as loop:
-            line = _load(builder, lines, builder.zext(_load(builder, listed, loop.index), size.type))
-            weight = context.cast(builder, _load(builder, weights, loop.index), values.dtype, table.dtype)
-            first = builder.insert_element(zero, weight, lane(0))
-            spread = builder.shuffle_vector(first, zero, ir.VectorType(lane, lanes)(None))
-            builder.store(builder.fadd(builder.load(total), builder.fmul(spread, line)), total)
+            line = element(builder, lines, builder.zext(element(builder, listed, loop.index), size.type))
+            weight = context.cast(builder, element(builder, weights, loop.index), values.dtype, table.dtype)
+            term = builder.fmul(splat(builder, weight, lanes), line)
+            builder.store(builder.fadd(builder.load(total), term), total)
         builder.store(builder.load(total), out, align=4)
 
     return types.void(dots, table, items, values), emit
@@ -125,10 +115,10 @@ def scan_sets(
 ) -> None:
     """Offer the `partners` to each query's heap. `asked` lists the queries, their energies and own rows."""
     (starts, items, _), (chosen, x, own), (firsts, theirs, _) = queries, asked, rows
-    digits, last = np.zeros((33, SETS // 64), np.uint64), np.empty(_GROUP, np.uint32)
-    words, counts = digits.view(np.uint32), np.empty(SETS, np.int32)
-    for base in range(0, len(partners), SETS):
-        tile = partners[base : base + SETS]
+    digits, last = np.zeros((33, LANES // 64), np.uint64), np.empty(STEP, np.uint32)
+    words, counts = digits.view(np.uint32), np.empty(LANES, np.int32)
+    for base in range(0, len(partners), LANES):
+        tile = partners[base : base + LANES]
         y = energy[tile]
         table[:] = 0
         for j in range(len(tile)):
@@ -139,10 +129,10 @@ def scan_sets(
             while (stop - start) >> n_digits:
                 n_digits += 1
             digits[:n_digits] = 0
-            whole = stop - (stop - start) % _GROUP
-            for first in range(start, whole, _GROUP):
+            whole = stop - (stop - start) % STEP
+            for first in range(start, whole, STEP):
                 tally(table, items, first, digits, n_digits)
-            for k in range(_GROUP):
+            for k in range(STEP):
                 last[k] = items[whole + k] if whole + k < stop else len(table) - 1
             tally(table, last, 0, digits, n_digits)
             _decode(counts, words, n_digits)
