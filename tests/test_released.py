@@ -1,0 +1,37 @@
+"""What a release gave its users still works. The files in released/ are added to, never rewritten."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import lshlib
+from lshlib import study
+from lshlib.study.params import read_study
+
+RELEASED = Path(__file__).with_name("released")
+
+
+def test_every_released_name_argument_flag_and_notebook_parameter_is_still_there():
+    pytest.importorskip("distributed")
+    from surface import surface
+
+    assert set((RELEASED / "surface.txt").read_text("utf-8").splitlines()) - set(surface()) == set()
+
+
+def test_a_study_of_format_1_opens_whole_and_its_seeds_give_the_same_counts(tmp_path):
+    shutil.unpack_archive(RELEASED / "format-1.zip", tmp_path)
+    assert read_study(tmp_path / "mine.yml").seeds == [1, 2]
+    stored, ratings = study.read_results(tmp_path / "results"), lshlib.load(tmp_path / "ratings.csv")
+    written = pd.read_csv(tmp_path / "results" / "results.csv").drop(columns=["dataset", "synthetic"])
+    pd.testing.assert_frame_equal(stored.runs[written.columns], written)
+    assert (stored.unfinished, len(stored.planned), len(stored.exact)) == (0, 2, 1)
+    assert set(stored.samples.seed) == {1, 2}
+    assert stored.data["fingerprint"] == ratings.fingerprint
+    pairs = {("007", "ann"), ("007", "bo"), ("ann", "bo"), ("cy", "di")}
+    assert set(zip(stored.pairs.a, stored.pairs.b, strict=True)) == pairs
+    for run in stored.runs[stored.runs.signature_threshold.isna()].itertuples():
+        banding = lshlib.Banding(rows=run.rows, bands=run.bands)
+        funnel = lshlib.similar_pairs(ratings, threshold=0.4, banding=banding, seed=run.seed).attrs["funnel"]
+        assert (funnel["candidates"], funnel["found"]) == (run.candidates, run.found)
