@@ -144,7 +144,8 @@ class _Table:
             report_repeats(repeats, told)
         for role, ids in zip(("user", "item"), (rows.labels, columns)[:: -1 if items else 1], strict=True):
             remark_on_ids(role, ids, self.reading)
-        said = size_note(*(len(rows.labels), width)[:: -1 if items else 1], total)
+        n_users, n_items = (len(rows.labels), width)[:: -1 if items else 1]
+        said = size_note(n_users, n_items, total)
         self.scale = min(lows), max(highs)
         return Blocks(
             cluster, matrices, edges, rows.labels, np.concatenate(sizes), said, self.clock.seconds, self.bytes

@@ -50,9 +50,8 @@ def _decode(typing: Any, counts: Any, words: Any, n_digits: Any) -> Any:
             total = cgutils.alloca_once_value(builder, vector(None))
             with cgutils.for_range(builder, args[2]) as step:
                 digit = builder.sub(builder.sub(args[2], number(1)), step.index)  # the highest first
-                bits = element(
-                    builder, lines, builder.add(builder.mul(digit, number(LANES // 32)), word.index)
-                )
+                place = builder.add(builder.mul(digit, number(LANES // 32)), word.index)
+                bits = element(builder, lines, place)
                 ones = builder.zext(builder.bitcast(bits, ir.VectorType(ir.IntType(1), 32)), vector)
                 builder.store(builder.add(builder.shl(builder.load(total), vector(1)), ones), total)
             builder.store(builder.load(total), builder.gep(out, [word.index]), align=4)
