@@ -1,9 +1,14 @@
-"""The manual's examples run: its ```python blocks, and the `$ lshlib` lines of its ```console blocks."""
+"""The manual's examples run: its python, console and yaml blocks. An sh block needs make or a network."""
 
+import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -11,9 +16,17 @@ from reference import clustered
 
 import lshlib
 from lshlib.cli import main
+from lshlib.study.agenda import Agenda
+from lshlib.study.params import read_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALL_STUDY = """
+data: {source: netflix-like, users: 200}
+seeds: 1
+experiments: [{measure: jaccard, threshold: 0.3, settings: {rows: 3, bands: 10}}]
+reports: []
+"""
 
 
 @pytest.fixture
@@ -21,20 +34,50 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     entries = clustered(rows=80, items=60, size=15).tocoo()
     ratings = {"userId": entries.row + 1, "movieId": entries.col + 1, "rating": entries.data, "timestamp": 0}
-    pd.DataFrame(ratings).to_csv("ratings.csv", index=False)
+    table = pd.DataFrame(ratings)
+    table.to_csv("ratings.csv", index=False)
+    table.to_parquet("ratings-parquet", partition_cols=["timestamp"])
+    np.save("user_movie_rating.npy", table.iloc[:, :3])
     movies = [(n, f"Movie {n}", ["Comedy", "Drama|War", "Drama"][n % 3]) for n in range(1, 61)]
     pd.DataFrame(movies, columns=["movieId", "title", "genres"]).to_csv("movies.csv", index=False)
+    Path("training_set").mkdir()
+    for movie in range(1, 301):
+        Path(f"training_set/mv_{movie:07}.txt").write_text(f"{movie}:\n6,4,2005-01-02\n7,5,2005-01-03\n")
+
+
+def enter(folder):
+    """Go into a folder from `lshlib init`, with the data at hand and its studies cut down to seconds."""
+    for name in ("ratings.csv", "user_movie_rating.npy"):
+        shutil.copy(name, folder)
+    os.chdir(folder)
+    for params in Path("params").glob("*.yml"):
+        params.write_text(SMALL_STUDY)
+
+
+def run(command):
+    program, *arguments = shlex.split(command, comments=True)
+    if program == "cd":
+        enter(*arguments)
+    elif program == "lshlib":
+        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        assert result.exit_code == 0, (command, result.stderr)
+    else:
+        done = subprocess.run([sys.executable, "-m", program, *arguments], capture_output=True, text=True)
+        assert done.returncode == 0, (command, done.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, scratch):
     text, names = page.read_text("utf-8"), {}
-    for language, block in re.findall(r"^```(python|console)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
             exec(block, names)
-        for line in re.findall(r"^\$ lshlib (.*)", block, re.MULTILINE):
-            result = CliRunner().invoke(main, shlex.split(line, comments=True), catch_exceptions=False)
-            assert result.exit_code == 0, (line, result.stderr)
+        elif language == "yaml":
+            Path("example.yml").write_text(block)
+            assert Agenda(read_study(Path("example.yml")), Path.cwd(), Path("out"), 1, print).runs
+        elif language == "console":
+            for command in re.split(r"\n|&&", block.strip()):
+                run(command.removeprefix("$"))
     assert not re.search(r"<!-- \w+ -->\s*<!--", text), "a benchmark's table is missing"
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
