@@ -10,7 +10,7 @@ reproduce: .venv/has-movielens  ## the full-size study, into results/; DATA=FILE
 	$(BIN)/lshlib sweep params/full.yml $(if $(DATA),--data "$(DATA)",--out results)
 
 lab: .venv/has-movielens
-	$(BIN)/jupyter lab notebooks/01-start-here.ipynb --notebook-dir .
+	$(BIN)/jupyter lab --notebook-dir . --LabApp.default_url=/lab/tree/notebooks/01-start-here.ipynb
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest -n 2

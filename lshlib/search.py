@@ -79,10 +79,8 @@ class Search:
 
     def __init__(self, ratings: Ratings, request: Request, workers: Workers) -> None:
         self.ids, self.request, self.workers, self.funnel = ratings.users, request, workers, Funnel()
-        self.rows, self.description = (
-            Rows.of(ratings.matrix, binary=request.goal.measure.binary),
-            repr(ratings),
-        )
+        self.rows = Rows.of(ratings.matrix, binary=request.goal.measure.binary)
+        self.description, self.sizes = repr(ratings), self.rows.sizes
 
     @cached_property
     def sample(self) -> Sample:

@@ -140,4 +140,12 @@ def summary(search: "Search", what: str) -> str:
         f" → {counted(funnel.signature_pairs, 'signature pair')} → {funnel.found:,} found.{bucket}",
         f"{sum(funnel.seconds.values()):.2f} s: {stages}.",
     ]
-    return "\n".join(lines if funnel.found else [*lines, f"No pairs. {search.hint()}"])
+    if not funnel.found:
+        lines.append(f"No pairs. {search.hint()}")
+    elif (rare := (search.sizes <= 2).mean()) > 0.1 and len(search.sizes) > 100:
+        flag = "--min-raters" if what == "items" else "--min-ratings"
+        lines.append(
+            f"{rare:.0%} of the {what} have at most two ratings, and such {what} often match by accident. "
+            f"{flag} 5 leaves them out."
+        )
+    return "\n".join(lines)

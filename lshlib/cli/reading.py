@@ -39,6 +39,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "min_ratings": {"type": int, "metavar": "N", "help": "Keep users with at least N ratings."},
     "max_ratings": {"type": int, "metavar": "N", "help": "Keep users with at most N ratings."},
+    "min_raters": {"type": int, "metavar": "N", "help": "Keep items that at least N users rated."},
     "first": {"type": int, "metavar": "N", "help": "Use only the first N ratings of DATA."},
     "users": {"type": int, "metavar": "N", "help": "Size of the synthetic data set netflix-like."},
 }

@@ -9,7 +9,7 @@ from lshlib.cli.reading import read, reading_options
 _MODELS = {"item": "ItemKNN", "user": "UserKNN", "content": "ContentBased", "popular": "Popularity"}
 
 
-@click.command()
+@click.command(short_help="Print items to recommend to a user, as CSV.")
 @click.option("--user", required=True, metavar="ID", help="Whom to recommend to.")
 @click.option("-n", type=click.IntRange(1), default=10, show_default=True, help="How many items.")
 @click.option(
@@ -24,6 +24,9 @@ def recommend(data: str, reading: dict[str, Any], user: str, n: int, model: str)
     """Print items that a user has not rated yet as CSV, best first, each with a reason.
 
     DATA is a ratings file or folder, - for standard input, movielens or netflix-like.
+
+    Items are ranked by their predicted rating. For items that the user is likely to pick, ignore
+    the stars with --rating-column none.
     """
     import lshlib
     from lshlib.cli.writing import write

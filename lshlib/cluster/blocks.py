@@ -10,7 +10,7 @@ from scipy import sparse
 
 from lshlib.cluster.tasks import Cluster
 from lshlib.core.funnel import unpack
-from lshlib.core.rows import spans
+from lshlib.core.rows import Rows, spans
 
 ROW = 40  # what a row weighs beside its ratings, as it will get a signature
 
@@ -41,6 +41,11 @@ class Blocks:
         ]
         return parts[0] if len(parts) == 1 else self.cluster.submit(stacked, parts)
 
+    def holders(self) -> np.ndarray:
+        """How many rows hold each column."""
+        counts = [self.cluster.submit(_holders, matrix) for matrix in self.matrices]
+        return self.cluster.gather([self.cluster.reduce(sum, counts)])[0]
+
     def __repr__(self) -> str:
         return self.description
 
@@ -53,6 +58,10 @@ def block_edges(sizes: np.ndarray, cluster: Cluster) -> np.ndarray:
 
 def stacked(matrices: list[sparse.csr_array]) -> sparse.csr_array:
     return matrices[0] if len(matrices) == 1 else sparse.vstack(matrices, format="csr")
+
+
+def _holders(matrix: sparse.csr_array) -> np.ndarray:
+    return Rows.of(matrix, binary=True).holders
 
 
 def _taken(matrix: sparse.csr_array, rows: np.ndarray, binary: bool) -> sparse.csr_array:

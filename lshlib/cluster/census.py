@@ -29,28 +29,33 @@ class Remarks(NamedTuple):
     gaps: Gaps
 
 
+class Kept(NamedTuple):
+    """The ids that the filters let through."""
+
+    users: pd.Index
+    items: pd.Index
+
+
 class Census(NamedTuple):
     users: Tally
     items: Tally
     remarks: list[Remarks]  # by piece
 
 
-def usable(
-    piece: Piece, reading: Reading, first: int | None, users: pd.Index | None
-) -> tuple[Entries, Remarks]:
-    """The `first` complete entries of a piece, and of those the ones of these `users`."""
+def usable(piece: Piece, reading: Reading, first: int | None, only: Kept | None) -> tuple[Entries, Remarks]:
+    """The `first` complete entries of a piece, and of those `only` the ones with these ids."""
     reading = replace(reading, notes=[], warnings=[])
     entries = read_piece(piece, reading)
     gaps, kept = entries.gaps()
     if first is not None:
         kept = kept & (kept.cumsum() <= first)
-    if users is not None:
-        kept = kept & np.append(positions(entries.users.labels, users) >= 0, False)[entries.users.codes]
+    for ids, labels in zip((entries.users, entries.items), only or (), strict=False):
+        kept = kept & np.append(positions(ids.labels, labels) >= 0, False)[ids.codes]
     return entries if kept.all() else entries.select(kept), Remarks(reading, entries.values is not None, gaps)
 
 
-def count(piece: Piece, reading: Reading, first: int | None, users: pd.Index | None) -> Census:
-    entries, remarks = usable(piece, reading, first, users)
+def count(piece: Piece, reading: Reading, first: int | None, only: Kept | None) -> Census:
+    entries, remarks = usable(piece, reading, first, only)
     by_user, by_item = (Tally(ids.labels, np.bincount(ids.codes)) for ids in (entries.users, entries.items))
     return Census(by_user, by_item, [remarks])
 

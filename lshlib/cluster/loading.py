@@ -24,7 +24,7 @@ from lshlib.data.ids import Ids
 from lshlib.data.options import Reading
 from lshlib.data.paths import naming
 from lshlib.data.ratings import Ratings, scale_note, size_note
-from lshlib.data.rules import cut_at, kept_users, remark_on_ids, report_repeats
+from lshlib.data.rules import check_left, cut_at, kept_items, kept_users, remark_on_ids, report_repeats
 from lshlib.data.values import narrowed
 from lshlib.errors import DataWarning, InputError
 
@@ -73,7 +73,7 @@ class _Table:
         self.bytes = {"count": sum(path.stat().st_size for path, _ in files)}
         # Each piece, and how many of its complete entries to use if not all.
         self.pieces: dict[Piece, int | None] = dict.fromkeys(pieces(files, cluster.limits.ratings))
-        self.users: Future | None = None  # the ids to keep, if not all
+        self.only: Future | None = None  # the ids to keep, if not all
         if len(files) > 1:
             reading.note(f"{len(files):,} files")
 
@@ -81,31 +81,30 @@ class _Table:
         """The steps of `entries.assemble`. Dropping ratings changes the ids, so they are counted again."""
         reading, whole = self.reading, self._census()
         remarks = self._field(whole, "remarks")
-        rated = census.report(remarks, reading)
+        self.rated = census.report(remarks, reading)
         before = np.cumsum([0, *(one.gaps.complete for one in remarks)]).tolist()
         if cut := cut_at(before[-1], reading):
             left = zip(self.pieces, (cut - done for done in before), strict=False)
             self.pieces = {piece: first for piece, first in left if first > 0}
             whole = self._census()
-        filtered = (reading.min_ratings, reading.max_ratings) != (None, None)
-        blocks = self._shuffled(whole, items and not filtered, reading)
-        if filtered:
-            blocks = self._filtered(blocks, items)
-        if rated or self.scale[1] > 1:  # repeats that were added up are ratings too
+        blocks = self._shuffled(whole, items and not reading.filters, reading)
+        if reading.filters:
+            blocks = self._filtered(blocks, self._field(whole, "items.labels"), items)
+        if self.rated or self.scale[1] > 1:  # repeats that were added up are ratings too
             reading.note(scale_note(*self.scale))
         return blocks
 
-    def _filtered(self, blocks: Blocks, items: bool) -> Blocks:
-        kept = kept_users(blocks.sizes, self.reading)
-        if kept.all() and not items:
+    def _filtered(self, blocks: Blocks, item_ids: pd.Index, items: bool) -> Blocks:
+        users, columns = kept_users(blocks.sizes, self.reading), kept_items(blocks.holders(), self.reading)
+        if users.all() and columns.all() and not items:
             return blocks
-        self.users = self.cluster.submit(pd.Index, blocks.ids[kept])
+        self.only = self.cluster.submit(census.Kept, blocks.ids[users], item_ids[columns])
         blocks.matrices.clear()  # frees the workers' memory
         return self._shuffled(self._census(), items, Reading())  # the repeats were told of already
 
     def _jobs(self, function: Any, *more: Any) -> list[Job]:
         return [
-            (partial(function, piece, self.reading, first), self.users, *more)
+            (partial(function, piece, self.reading, first), self.only, *more)
             for piece, first in self.pieces.items()
         ]
 
@@ -128,6 +127,7 @@ class _Table:
             rows = self._field(whole, "items" if items else "users")
             columns = self._field(whole, "users.labels" if items else "items.labels")
             width = len(columns)
+            check_left(width)
             if max(len(rows.labels), width) >= 2**31:
                 raise InputError("There can be at most 2,147,483,647 users, and as many items.")
             edges = block_edges(rows.counts, cluster)
@@ -141,7 +141,7 @@ class _Table:
         total = sum(int(some.sum()) for some in sizes)
         self.bytes["shuffle"] = sum(held)
         if repeats := int(rows.counts.sum()) - total:
-            report_repeats(repeats, told)
+            report_repeats(repeats, self.rated, told)
         for role, ids in zip(("user", "item"), (rows.labels, columns)[:: -1 if items else 1], strict=True):
             remark_on_ids(role, ids, self.reading)
         n_users, n_items = (len(rows.labels), width)[:: -1 if items else 1]
@@ -156,14 +156,14 @@ def _parcels(
     piece: Piece,
     reading: Reading,
     first: int | None,
-    users: pd.Index | None,
+    only: census.Kept | None,
     whole: census.Census,
     edges: np.ndarray,
     *,
     items: bool,
 ) -> dict[int, Parcel]:
     """A piece's entries by block, under the whole data's numbers. Repeats stay in the file's order."""
-    entries, _ = census.usable(piece, reading, first, users)
+    entries, _ = census.usable(piece, reading, first, only)
     sides = [(entries.users, whole.users.labels), (entries.items, whole.items.labels)]
     (rows, row_labels), (columns, column_labels) = sides[:: -1 if items else 1]
     row_of, column_of = (

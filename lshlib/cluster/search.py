@@ -28,7 +28,7 @@ class ClusterSearch(Search):
         # No worker has to hold a whole plan, so there is no budget unless one is given.
         self.request = replace(request, memory=request.memory or sys.float_info.max)
         self.blocks, self.ids, self.workers, self.funnel = blocks, blocks.ids, workers, Funnel()
-        self.description = repr(blocks)
+        self.description, self.sizes = repr(blocks), blocks.sizes
         self.bytes: dict[str, int] = {}  # that each stage made or moved
         self.rating_bytes = 5 if request.goal.measure.binary else 8  # an item's number and a value
 
@@ -41,9 +41,9 @@ class ClusterSearch(Search):
         if not len(live):
             return Sample.of(Rows.of(sparse.csr_array((0, 1)), binary=binary), goal, self.workers)
         chosen = blocks.fetch(live[Sample.positions(len(live), n_ratings)], binary=binary)
-        popularity = cluster.reduce(sum, [cluster.submit(_holders, matrix) for matrix in blocks.matrices])
-        matrix, holders = cluster.gather([chosen, popularity])
-        rows = replace(Rows.of(matrix, binary=binary), whole=Ranking.of(holders))
+        rows = replace(
+            Rows.of(cluster.gather([chosen])[0], binary=binary), whole=Ranking.of(blocks.holders())
+        )
         return Sample(rows, len(live), n_ratings, goal, self.workers)
 
     def __iter__(self) -> Iterator[Pairs]:
@@ -66,7 +66,3 @@ class ClusterSearch(Search):
 
 def _live(matrix: sparse.csr_array, binary: bool) -> np.ndarray:
     return Rows.of(matrix, binary=binary).energy > 0
-
-
-def _holders(matrix: sparse.csr_array) -> np.ndarray:
-    return Rows.of(matrix, binary=True).holders

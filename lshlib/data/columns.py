@@ -42,7 +42,8 @@ _NAMES = (
     ),
     _id_names(
         _ITEMS, "iid mid isbn asin sku stockcode", "i col column target dst to tonodeid title parentasin"
-    ),
+    )
+    + [{"pageid", "page", "pageurl", "pagepath", "url"}],
     [
         {"rating", "ratings", *(noun + "rating" for noun in ("user", "my", "item", "book", "movie"))},
         set(_SCORES.split()),
@@ -111,9 +112,10 @@ def by_name(names: Sequence[object], reading: Reading) -> Columns:
     user, item, rating = found
     if user is None or item is None:
         lacking = [role for role, k in zip(ROLES[:2], found, strict=False) if k is None]
+        data = "" if reading.header else "or --no-header if these are data, "
         raise InputError(
             f"Cannot tell the {' and '.join(lacking)} among the columns {_listed(names)}. "
-            f"Pass {' and '.join(f'--{role}-column' for role in lacking)}; or --no-header if these are data, "
+            f"Pass {' and '.join(f'--{role}-column' for role in lacking)}; {data}"
             "or --format wide if each item has a column."
         )
     reading.note(_described([quoted(name) for name in names], found))

@@ -9,8 +9,17 @@ from scipy import sparse
 from lshlib.data.ids import Ids, encode, joined
 from lshlib.data.options import Reading
 from lshlib.data.ratings import Ratings
-from lshlib.data.rules import Gaps, all_rated, cut_at, kept_users, remark_on_ids, report_repeats
-from lshlib.data.sorting import sorted_rows
+from lshlib.data.rules import (
+    Gaps,
+    all_rated,
+    check_left,
+    cut_at,
+    kept_items,
+    kept_users,
+    remark_on_ids,
+    report_repeats,
+)
+from lshlib.data.sorting import sorted_rows, tally
 from lshlib.data.values import Where, narrowed, numbers, row_number
 from lshlib.errors import InputError
 
@@ -76,7 +85,7 @@ def from_ratings(ratings: Ratings) -> Entries:
 
 
 def assemble(entries: Entries, reading: Reading) -> Ratings:
-    """Drop what is empty, keep the first N, merge the repeats, then filter the users."""
+    """Drop what is empty, keep the first N, merge the repeats, then filter the users and items."""
     gaps, complete = entries.gaps()
     gaps.report(reading)
     if gaps.complete < gaps.rows:
@@ -87,9 +96,18 @@ def assemble(entries: Entries, reading: Reading) -> Ratings:
         entries = entries.select(slice(first))
     ratings = _ratings(entries, reading)
     del entries, complete
-    sizes = np.diff(ratings.matrix.indptr)
-    kept = kept_users(sizes, reading)
-    return ratings if kept.all() else _ratings(from_ratings(ratings).select(np.repeat(kept, sizes)), reading)
+    return _filtered(ratings, reading) if reading.filters else ratings
+
+
+def _filtered(ratings: Ratings, reading: Reading) -> Ratings:
+    sizes, columns = np.diff(ratings.matrix.indptr), ratings.matrix.indices
+    users = kept_users(sizes, reading)
+    items = kept_items(tally(columns, len(ratings.items)).sum(axis=0), reading)
+    if users.all() and items.all():
+        return ratings
+    kept = np.repeat(users, sizes) & items[columns]
+    check_left(int(kept.sum()))
+    return _ratings(from_ratings(ratings).select(kept), reading)
 
 
 def _ratings(entries: Entries, reading: Reading) -> Ratings:
@@ -100,7 +118,7 @@ def _ratings(entries: Entries, reading: Reading) -> Ratings:
     if repeats:
         indptr, indices, data = _merge_repeats(indptr, indices, data, reading.repeats or "last")
         rated |= reading.repeats == "sum"
-        report_repeats(repeats, reading)
+        report_repeats(repeats, rated, reading)
     remark_on_ids("user", users.labels, reading)
     remark_on_ids("item", items.labels, reading)
     if len(data) < 2**31:

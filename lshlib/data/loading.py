@@ -34,6 +34,7 @@ def load(
     repeats: str | None = None,
     min_ratings: int | None = None,
     max_ratings: int | None = None,
+    min_raters: int | None = None,
     first: int | None = None,
     users: int | None = None,
     seed: int | None = None,
@@ -51,12 +52,13 @@ def load(
     repeats: "last" (the default, with a warning), "first", "sum" or "mean".
     first: use only so many ratings from the top of the source.
     min_ratings, max_ratings: then keep the users whose number of ratings is in this closed range.
+    min_raters: and the items that at least so many users rated. Both count before either drops anything.
     """
     reading = Reading(
         format=format, user_column=user_column, item_column=item_column, rating_column=rating_column,
         header=header, skip_lines=skip_lines, delimiter=delimiter, decimal=decimal, missing=missing,
         encoding=encoding, sheet=sheet, repeats=repeats, min_ratings=min_ratings, max_ratings=max_ratings,
-        first=first,
+        min_raters=min_raters, first=first,
     )  # fmt: skip
     word = source if isinstance(source, str) else None
     if word == "netflix-like":
@@ -97,7 +99,7 @@ def _scale(ratings: Ratings) -> list[str]:
 
 def _part_of(ratings: Ratings, reading: Reading) -> Ratings:
     reading.refuse_columns(ratings.name)
-    if (reading.first, reading.min_ratings, reading.max_ratings, reading.rating_column) == (None,) * 4:
+    if not reading.filters and reading.first is None and reading.rating_column is None:
         return ratings
     part = assemble(from_ratings(ratings), reading)
     notes = (*(note for note in ratings.notes if note not in _scale(ratings)), *reading.notes, *_scale(part))

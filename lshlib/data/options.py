@@ -30,6 +30,7 @@ class Reading:
     repeats: str | None = None
     min_ratings: int | None = None
     max_ratings: int | None = None
+    min_raters: int | None = None
     first: int | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -51,7 +52,8 @@ class Reading:
         self._check_text_options()
 
     def _check_counts(self) -> None:
-        for name, least in (("skip_lines", 0), ("min_ratings", 0), ("max_ratings", 1), ("first", 1)):
+        limits = {"skip_lines": 0, "min_ratings": 0, "max_ratings": 1, "min_raters": 0, "first": 1}
+        for name, least in limits.items():
             if getattr(self, name) is not None:
                 whole_number("--" + name.replace("_", "-"), getattr(self, name), least)
         if self.max_ratings is not None and (self.min_ratings or 0) > self.max_ratings:
@@ -75,6 +77,11 @@ class Reading:
     def columns(self) -> tuple[str | int | None, ...]:
         """The user, item and rating columns that were asked for."""
         return self.user_column, self.item_column, self.rating_column
+
+    @property
+    def filters(self) -> bool:
+        """Whether users or items are to be kept by their number of ratings."""
+        return (self.min_ratings, self.max_ratings, self.min_raters) != (None, None, None)
 
     def refuse_columns(self, what: str) -> None:
         """Stop if columns were chosen for something that has none, rather than ignore the choice."""

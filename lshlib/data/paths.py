@@ -32,7 +32,10 @@ def naming(name: str) -> Iterator[None]:
         plain = name in ("", "ratings") or str(error).startswith("No such file")
         named = InputError(str(error) if plain else f"{name}: {error}")
         if " --" in str(error):
-            named.add_note("In Python and in params files, an option such as --user-column is user_column.")
+            named.add_note(
+                "In Python and in params files, an option such as --user-column is user_column. "
+                "In a notebook's parameters, it is a key of data_options."
+            )
         raise named from None
     except (PermissionError, IsADirectoryError) as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
@@ -67,9 +70,7 @@ def _locate(source: Any) -> tuple[list[File], list[File], bool]:
     if not str(source) or not os.path.exists(path):  # noqa: PTH110 (this one takes any text)
         if "://" in str(source):
             raise InputError("Addresses are not read. Download the file first.")
-        near = get_close_matches(str(source).lower(), BUILT_IN, n=1, cutoff=0.7)
-        hint = f"Did you mean {near[0]}?" if near else f"Built in are: {', '.join(BUILT_IN)}."
-        raise InputError(f"No such file or folder: {source}. {hint}")
+        raise InputError(f"No such file or folder: {source}. {_where_else(str(source))}")
     beside = [
         sources.on_disk(path.parent / name) for name in catalogue.NAMES if (path.parent / name).is_file()
     ]
@@ -80,6 +81,14 @@ def _locate(source: Any) -> tuple[list[File], list[File], bool]:
             True,
         )
     return [sources.on_disk(path)], beside, False
+
+
+def _where_else(name: str) -> str:
+    """A notebook runs in its own folder, which is often one below the data."""
+    if name and os.path.isfile(above := os.path.join(os.pardir, name)):  # noqa: PTH113, PTH118 (any text)
+        return f"Did you mean {above}? Paths start from the folder {Path.cwd().name}."
+    near = get_close_matches(name.lower(), BUILT_IN, n=1, cutoff=0.7)
+    return f"Did you mean {near[0]}?" if near else f"Check the path, or try {' or '.join(BUILT_IN)}."
 
 
 def _entries(files: list[File], reading: Reading) -> Entries:

@@ -58,12 +58,14 @@ def cut_at(complete: int, reading: Reading) -> int | None:
     return reading.first
 
 
-def report_repeats(repeats: int, reading: Reading) -> None:
+def report_repeats(repeats: int, rated: bool, reading: Reading) -> None:
     said = f"merged {counted(repeats, 'repeat')} of a user and item"
-    if reading.repeats is None:
+    if reading.repeats is None and rated:
         reading.warn(
             said, "The last rating counts. Pass --repeats sum to add them up, or last, first or mean."
         )
+    elif reading.repeats is None:
+        reading.warn(said, "They count once. Pass --repeats first to agree, or sum to count them.")
     else:
         reading.note(f"{said} ({reading.repeats})")
 
@@ -79,6 +81,23 @@ def kept_users(sizes: np.ndarray, reading: Reading) -> np.ndarray:
             )
         reading.note(f"dropped {counted(int((~kept).sum()), 'user')} with too few or too many ratings")
     return kept
+
+
+def kept_items(raters: np.ndarray, reading: Reading) -> np.ndarray:
+    """Which items stay, given how many users rated each."""
+    kept = raters >= (reading.min_raters or 0)
+    if not kept.any():
+        raise InputError(
+            f"No item is left: the most rated has {counted(raters.max(), 'rating')}. Lower --min-raters."
+        )
+    if not kept.all():
+        reading.note(f"dropped {counted(int((~kept).sum()), 'item')} with too few ratings")
+    return kept
+
+
+def check_left(entries: int) -> None:
+    if not entries:
+        raise InputError("The users who are left rated none of the items that are left. Lower --min-raters.")
 
 
 def remark_on_ids(role: str, labels: pd.Index, reading: Reading) -> None:

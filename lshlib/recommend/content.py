@@ -174,8 +174,9 @@ def _numbered(matrix: sparse.csr_array) -> Ratings:
 def _catalogue(ratings: Ratings) -> pd.Series:
     if ratings.catalogue is None or ratings.transposed:
         raise InputError(
-            f"{ratings.name} comes without titles or genres. Put a movies.csv beside it, "
-            "or describe the items with ContentBased(features)."
+            f"{ratings.name} comes without titles or genres. Name it ratings.csv, and put beside it a "
+            "movies.csv with the columns id, title and genres. In Python, ContentBased(features) takes "
+            "any table."
         )
     genres = ratings.catalogue["genres"].astype(object).fillna("").astype(str)
     return genres.astype("category") if genres.str.len().any() else ratings.catalogue["title"]

@@ -103,7 +103,9 @@ def read_study(path: Path) -> Study:
     try:
         text = path.read_bytes()
         _count(yaml.compose(text, yaml.SafeLoader), {})
-        return Study.of(yaml.safe_load(text))
+        if isinstance(content := yaml.safe_load(text), str):
+            raise InputError("Expected keys such as data and experiments. Ratings go after --data.")
+        return Study.of(content)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply, or refers to itself.") from None
     except yaml.YAMLError as error:

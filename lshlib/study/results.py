@@ -101,7 +101,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
     manifest = store.read_json(folder / store.MANIFEST)
     if manifest is None:
         raise InputError(
-            f"No results in {folder}. Make them with: lshlib sweep params/quick.yml --out {folder}"
+            f"No results of a sweep in {folder}. Make them with: lshlib sweep params/quick.yml --out {folder}"
         )
     return manifest
 

@@ -79,7 +79,7 @@ def sweep(
             ("Running", missing, executor or here, _keep_run),
             ("Rendering reports", chosen, here, _keep_report),
         ]:
-            with _outcomes(tasks, pool, label, local=pool is here) as outcomes:
+            with _outcomes(tasks, pool, label, log, local=pool is here) as outcomes:
                 for task, outcome in outcomes:
                     notebook, error = keep(out, task, outcome, agenda)
                     if error:
@@ -142,7 +142,7 @@ def _begin(out: Path, manifest: dict[str, Any]) -> None:
 
 @contextmanager
 def _outcomes(
-    tasks: list[Task], pool: Executor, label: str, *, local: bool
+    tasks: list[Task], pool: Executor, label: str, log: Log, *, local: bool
 ) -> Iterator[Iterator[tuple[Task, Outcome]]]:
     """The outcomes as they come. Leaving the block early, as on Ctrl-C, stops what is still going."""
     futures: dict[Future[Outcome], Task] = {}
@@ -159,6 +159,8 @@ def _outcomes(
                     outcome = Outcome(task.notebook.content, {}, f"{type(error).__name__}: {error}")
                 yield task, outcome
                 bar.update()
+                if bar.disable:  # as in a log file
+                    log(f"{label}: {len(tasks) - len(futures)} of {len(tasks)}, {task.name}")
 
     try:
         with closing(outcomes()) as stream:

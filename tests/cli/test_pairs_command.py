@@ -149,3 +149,20 @@ def test_a_killed_assignment_leaves_whole_distinct_lines(tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, lshlib.cli; print({'numpy', 'pandas', 'numba', 'dask'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_rarely_rated_items_are_pointed_out_and_can_be_left_out(tmp_path):
+    lines = [f"{item % 7},{item}\n" for item in range(200)] + [
+        f"{u},{i}\n" for u in range(9) for i in (500, 501)
+    ]
+    (path := tmp_path / "clicks.csv").write_text("user,item\n" + "".join(lines))
+    assert "99% of the items have at most two ratings" in run("pairs", path, "--items").stderr
+    result = run("pairs", path, "--items", "--min-raters", 5)
+    assert result.stdout == "a,b,similarity\n500,501,1\n"
+    assert "1 pair → 1 candidate →" in result.stderr and "accident" not in result.stderr
+
+
+def test_a_file_one_folder_up_is_suggested(data, monkeypatch):
+    (data.parent / "notebooks").mkdir()
+    monkeypatch.chdir("notebooks")
+    assert "Did you mean ../ratings.npy?" in run("pairs", "ratings.npy").stderr

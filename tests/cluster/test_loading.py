@@ -50,6 +50,8 @@ def check(client, spread, source, items=False, **options):
         {"repeats": "mean", "missing": "5", "items": True},
         {"first": 130, "user_column": "item", "item_column": 1, "repeats": "first"},
         {"min_ratings": 3, "max_ratings": 20, "items": True},
+        {"min_raters": 3},
+        {"min_raters": 2, "min_ratings": 4, "items": True},
     ],
 )
 def test_reader_options(client, spread, write_parts, options):
@@ -113,3 +115,10 @@ def test_a_file_that_the_workers_cannot_see_is_explained(spread, write_parts, mo
     monkeypatch.setattr(loading, "pieces", listed_then_gone)
     with pytest.raises(lshlib.InputError, match="A worker cannot see .* same path"):
         spread(write_parts(messy(["a"])))
+
+
+def test_filters_that_leave_nothing_say_so(spread, write_parts):
+    folder = write_parts({"user": [1, 1, 2, 3], "item": [7, 8, 9, 9]})
+    for load in (lshlib.load, lambda source, **options: spread(source, SMALL, False, **options)):
+        with pytest.raises(lshlib.InputError, match="rated none of the items"):
+            load(folder, min_ratings=2, min_raters=2)

@@ -141,6 +141,7 @@ def test_ratings_pass_through():
         (FRAME, {"user_column": "who"}, "'who' matches no column.*'user'"),
         (FRAME, {"user_column": "item", "item_column": 2}, "different columns"),
         (FRAME, {"min_ratings": 3}, "1 to 2 ratings"),
+        (FRAME, {"min_raters": 9}, "Lower --min-raters"),
         (FRAME, {"first": 0}, "--first"),
         (FRAME, {"users": 5}, "netflix-like"),
         (FRAME, {"format": "basket"}, "Did you mean 'baskets'"),
@@ -156,6 +157,23 @@ def test_ratings_pass_through():
 def test_refusals(source, options, message):
     with pytest.raises(InputError, match=message):
         load(source, **options)
+
+
+def test_both_filters_count_before_either_drops_anything():
+    table = pd.DataFrame(
+        np.argwhere(np.random.default_rng(0).random((30, 40)) < 0.1), columns=["user", "item"]
+    )
+    enough = [table.groupby(side)[side].transform("size") >= 4 for side in table]
+    kept, ratings = table[enough[0] & enough[1]], load(table, min_ratings=4, min_raters=4)
+    rows, columns = ratings.matrix.nonzero()
+    assert np.array_equal(np.column_stack([ratings.users[rows], ratings.items[columns]]), kept)
+    assert ratings.matrix.shape == tuple(kept.nunique())
+
+
+def test_a_page_is_the_item_only_if_nothing_else_is():
+    clicks = pd.DataFrame({"timestamp": [0], "session_id": ["s"], "page_url": ["/a"]})
+    assert load(clicks).items.tolist() == ["/a"]
+    assert load(clicks.assign(title="Up"), rating_column="none").items.tolist() == ["Up"]
 
 
 def test_columns_are_found_in_any_order():

@@ -49,6 +49,7 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         (DATA + "seeds: 1\nseeds: 2", "'seeds' is given twice (line 3)"),
         (DATA + "seeds: [1", "not valid YAML"),
         ("", "Expected keys"),
+        ("user,item\n1,2\n", "Ratings go after --data"),
         (ALIASES, "200,000 values"),
         ("data: &a [*a]", "refers to itself"),
     ],
