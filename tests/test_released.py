@@ -35,3 +35,25 @@ def test_a_study_of_format_1_opens_whole_and_its_seeds_give_the_same_counts(tmp_
         banding = lshlib.Banding(rows=run.rows, bands=run.bands)
         funnel = lshlib.similar_pairs(ratings, threshold=0.4, banding=banding, seed=run.seed).attrs["funnel"]
         assert (funnel["candidates"], funnel["found"]) == (run.candidates, run.found)
+
+
+def test_a_study_of_format_2_opens_whole_and_its_seeds_give_the_same_counts(tmp_path, monkeypatch):
+    shutil.unpack_archive(RELEASED / "format-2.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    assert read_study(tmp_path / "mine.yml").seeds == [1]
+    stored, ratings = study.read_results("results"), lshlib.load("ratings.csv")
+    written = pd.read_csv("results/results.csv").drop(columns=["dataset", "synthetic"])
+    pd.testing.assert_frame_equal(stored.runs[written.columns], written, check_dtype=False)
+    assert (stored.unfinished, len(stored.planned), len(stored.exact), len(stored.pairs)) == (0, 1, 2, 8)
+    assert list(stored.families.family) == ["mine.py:Mine"]
+    assert (stored.luck.seed.nunique(), stored.luck.setting.nunique()) == (4, 2)
+    for run in stored.runs.itertuples():
+        banding = lshlib.Banding(
+            rows=run.rows,
+            bands=run.bands,
+            family=run.family,
+            signature_score=run.signature_score,
+            signature_threshold=None if pd.isna(run.signature_threshold) else run.signature_threshold,
+        )
+        goal = {"threshold": run.threshold, "min_shared": run.min_shared or None}
+        assert len(lshlib.similar_pairs(ratings, run.measure, **goal, banding=banding, seed=1)) == run.found

@@ -64,8 +64,11 @@ class Ratings:
         wanted = listed(ids)
         found = locate(self.users, wanted)
         if (found < 0).any():
+            absent = wanted[found < 0].tolist()[0]
+            if self.titled and absent in (titles := self.titles()):
+                raise InputError(f"{absent!r} is a title. Give its id, {self.users[titles.index(absent)]}.")
             known = f" Its ids look like {self.users[:3].tolist()}." if len(self.users) else ""
-            raise InputError(f"{wanted[found < 0].tolist()[0]!r} is not in {self.name}.{known}")
+            raise InputError(f"{absent!r} is not in {self.name}.{known}")
         return found
 
     @property

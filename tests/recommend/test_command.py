@@ -85,4 +85,8 @@ def test_neighbors_of_all_and_of_one(run):
         ("Alien", "Thing, The", "1")
     ]
     assert "'9' is not in" in run("--user", 9, command="neighbors", code=1)[1]
+    assert (
+        "'Alien' is a title. Give its id, 10."
+        in run("--items", "--user", "Alien", command="neighbors", code=1)[1]
+    )
     assert "No neighbours" in run("--user", 3, "-m", "pearson", command="neighbors")[1]
