@@ -90,6 +90,8 @@ def main() -> None:
     )
     Path("tables.yml").write_text(yaml.safe_dump(tables_study()))
     tables = python("-m", "lshlib", "sweep", "tables.yml").seconds
+    baskets = "-m", "lshlib", "recommend", "groceries-baskets", "--min-ratings", 12, "--model", "graph"
+    lists = python(*baskets, "--all", "-n", 20, "-o", "lists.parquet")
     others = [
         [
             "The first `lshlib pairs` on 100,004 MovieLens ratings; importing pandas and SciPy alone",
@@ -102,6 +104,11 @@ def main() -> None:
         [
             "A's Tables 1 to 3 as a sweep: 120 runs, the exact joins and the planner's searches",
             f"{tables:.0f}",
+        ],
+        [
+            "`lshlib recommend --model graph --all` on 39,850 grocery baskets with 1,021,702 purchases, "
+            f"in {lists.gigabytes:.2f} GB",
+            f"{lists.seconds:.0f}",
         ],
         ["Starting up and reading the 1.6 GB file", f"{loading:.1f}"],
         ["`lshlib --help`", f"{helping:.2f}"],

@@ -24,7 +24,7 @@ FOUND, BELOW, TIED, REPEATED, SHAPE, UNKNOWN, SELF, REVERSED, BLANK = range(9)
 MARKS = {
     "found": {FOUND: ""},
     "false": {BELOW: "below the threshold", TIED: "exactly at the threshold, which does not count"},
-    "repeated": {REPEATED: "already on an earlier line"},
+    "repeated": {REPEATED: "with a pair given before"},
     "malformed": {
         SHAPE: "not two ids with a comma between",
         UNKNOWN: "with an id that is not in the data",

@@ -162,13 +162,14 @@ def summary(search: "Search", what: str, *, hints: bool = True) -> str:
     about = "about " if funnel.candidates_estimated else ""
     bucket = f" Largest bucket: {funnel.largest_bucket:,}." if funnel.largest_bucket else ""
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in funnel.seconds.items())
+    checked = "checked pair" if str(search.plan).startswith("exact") else "signature pair"
     goal = str(search.request.goal)
     if what == "items":
         goal = goal.replace("two rated", "two has").replace("items", "users")
     lines = [
         f"Pairs of {what} with {goal}, by {search.plan}.",
         f"{counted(funnel.all_pairs, 'pair')} → {about}{counted(funnel.candidates, 'candidate')}"
-        f" → {counted(funnel.signature_pairs, 'signature pair')} → {funnel.found:,} found.{bucket}",
+        f" → {counted(funnel.signature_pairs, checked)} → {funnel.found:,} found.{bucket}",
         f"{sum(funnel.seconds.values()):.2f} s: {stages}."
         + f" Also {funnel.compile_seconds:.1f} s for compiling." * (funnel.compile_seconds > 1),
     ]

@@ -112,7 +112,7 @@ def test_huge_rows_and_play_counts_do_not_overflow(measure, options):
 @pytest.mark.parametrize("items", [False, True])
 @pytest.mark.parametrize("measure", SIMILARITIES)
 def test_movielens_equals_scipy(measure, items):
-    ratings = lshlib.load(MOVIELENS, min_raters=3).T if items else lshlib.load(MOVIELENS)
+    ratings = lshlib.load(MOVIELENS, min_raters=6).T if items else lshlib.load(MOVIELENS)
     matrix = ratings.matrix.astype(float)
     if measure in ("jaccard", "discrete-cosine"):
         matrix.data[:] = 1

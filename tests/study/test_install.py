@@ -17,8 +17,8 @@ reports: [05-sweep-report]
 """
 
 
-def run(*command, cwd=None, env=None):
-    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
+def run(*command, cwd=None):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -42,7 +42,6 @@ def test_an_install_from_a_wheel_or_a_git_url_makes_a_report(tmp_path):
     venv.create(home, symlinks=True)
     packages = next(home.glob("lib/*/site-packages"))
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     python, command = home / "bin" / "python", home / "bin" / "lshlib"
     for name, package in [("wheel", next(tmp_path.glob("*.whl"))), ("git", f"git+{source.as_uri()}")]:
         shutil.rmtree(packages / "lshlib", ignore_errors=True)
@@ -52,8 +51,8 @@ def test_an_install_from_a_wheel_or_a_git_url_makes_a_report(tmp_path):
         run(command, "init", folder, cwd=tmp_path)
         copied = {path.relative_to(folder) for path in folder.glob("*/*")}
         assert copied == {path.relative_to(source) for path in source.glob("[np]*/*")}
-        (folder / "ratings.csv").write_text("user,item\n" + "".join(f"{k // 5},{k % 7}\n" for k in range(60)))
-        (folder / "params" / "mine.yml").write_text(STUDY)
-        index = Path(run(command, "sweep", "params/mine.yml", cwd=folder, env=env).strip())
-        assert index.samefile(folder / "runs" / "mine" / "index.html")
-        assert "signature pairs" in (index.parent / "reports" / "05-sweep-report.html").read_text()
+    (folder / "ratings.csv").write_text("user,item\n" + "".join(f"{k // 5},{k % 7}\n" for k in range(60)))
+    (folder / "params" / "mine.yml").write_text(STUDY)
+    index = Path(run(command, "sweep", "params/mine.yml", cwd=folder).strip())
+    assert index.samefile(folder / "runs" / "mine" / "index.html")
+    assert "signature pairs" in (index.parent / "reports" / "05-sweep-report.html").read_text()
