@@ -90,7 +90,7 @@ def main() -> None:
     )
     Path("tables.yml").write_text(yaml.safe_dump(tables_study()))
     tables = python("-m", "lshlib", "sweep", "tables.yml").seconds
-    baskets = "-m", "lshlib", "recommend", "groceries-baskets", "--min-ratings", 12, "--model", "graph"
+    baskets = "-m", "lshlib", "recommend", "groceries-baskets", "--min-ratings", 14, "--model", "graph"
     lists = python(*baskets, "--all", "-n", 20, "-o", "lists.parquet")
     others = [
         [
@@ -106,7 +106,7 @@ def main() -> None:
             f"{tables:.0f}",
         ],
         [
-            "`lshlib recommend --model graph --all` on 39,850 grocery baskets with 1,021,702 purchases, "
+            "`lshlib recommend --model graph --all` on 33,875 grocery baskets with 947,308 purchases, "
             f"in {lists.gigabytes:.2f} GB",
             f"{lists.seconds:.0f}",
         ],

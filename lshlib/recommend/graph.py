@@ -89,7 +89,7 @@ class GraphFilter(Recommender):
         likes = self._graph.likes[users]
         scores = self._graph.far(likes * self.settings.weight, self.settings.rank)
         scores += self._graph.near(likes)
-        np.putmask(scores, scores < NOISE, np.nan)
+        np.copyto(scores, np.nan, where=scores < NOISE)
         return scores
 
     def _estimate(self, u: np.ndarray, i: np.ndarray) -> np.ndarray:
@@ -135,7 +135,10 @@ def _without_zeros(matrix: sparse.csr_array, values: np.ndarray) -> sparse.csr_a
 
 
 class _Graph:
-    """The filter's two parts. Neither is multiplied out, which would take items × items numbers."""
+    """The filter's two parts. Neither is multiplied out, which would take items × items numbers.
+
+    Both give their scores in column order, so that adding them needs no transposing.
+    """
 
     def __init__(self, likes: sparse.csr_array, smoothing: float, rank: int) -> None:
         by_user, by_item = (
@@ -154,7 +157,7 @@ class _Graph:
 
     def far(self, likes: sparse.csr_array, rank: int) -> np.ndarray:
         """r · D^-½ V Vᵀ D^½"""
-        return (likes @ self.inward)[:, :rank] @ self.outward[:, :rank].T
+        return (self.outward[:, :rank] @ (likes @ self.inward)[:, :rank].T).T
 
 
 def _choose(
@@ -197,7 +200,7 @@ def _found(
     for first in range(0, len(users), step):
         some = slice(first, first + step)
         own, wanted = known[users[some]], held[users[some]].toarray()
-        near = np.ascontiguousarray(graph.near(own))
+        near = graph.near(own)
         near[own.nonzero()] = near[np.diff(own.indptr) == 0] = np.nan
         far = {rank: graph.far(own, rank) for rank in {candidate.rank for candidate in candidates}}
         for number, (rank, weight, _) in enumerate(candidates):

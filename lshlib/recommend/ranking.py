@@ -1,10 +1,10 @@
 """Picking the best few of many scores."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-BLOCK = 3_000_000  # scores that a thread holds at once
+BLOCK = 4_000_000  # scores that a thread holds at once
 
 
 class Scored(NamedTuple):
@@ -32,7 +32,9 @@ def floors(scores: np.ndarray, n: int) -> np.ndarray:
 
 
 def reaching(scores: np.ndarray, least: np.ndarray) -> Scored:
-    rows, columns = np.divmod(np.flatnonzero(scores >= least), scores.shape[1])
+    """In the order in which they lie in memory."""
+    order: Literal["C", "F"] = "F" if np.isfortran(scores) else "C"
+    rows, columns = np.unravel_index(np.flatnonzero((scores >= least).ravel(order)), scores.shape, order)
     return Scored(rows, columns, scores[rows, columns])
 
 

@@ -69,7 +69,7 @@ def test_every_line_gets_one_mark_and_its_number(end, encoding, block, monkeypat
     assert re.findall(r"(?m)^    \d+ lines? (\w+ \w+|reversed).*: lines? (.*)$", text) == [
         ("below the", "7"),
         ("exactly at", "6"),
-        ("with a pair", "5, 13"),
+        ("with a", "5, 13"),
         ("not two", "11, 12, 14"),
         ("with an", "1, 10, 15"),
         ("with the", "9"),
