@@ -93,7 +93,8 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
         return forecast.signing_cost(of, plan.family, plan.length) / 1e9
 
     def comparing(of: Sample, one) -> float:
-        other = forecast.verifying(of, one.signature_pairs) + forecast.WIRE * forecast.exchanged(of, one.plan)
+        sent = forecast.exchanged(of, one.plan) + forecast.fetched(of, one)
+        other = forecast.verifying(of, one.signature_pairs) + forecast.WIRE * sent
         return one.seconds - signing(of, one.plan) - other / 1e9
 
     # At this size every worker gets all signatures. At LARGE they are shuffled, so time that on a few bands.
@@ -112,8 +113,7 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
     stages["sign"] = spent["sign"] * signing(larger, large.plan) / signing(sample, small.plan), signatures
     stages["exchange"] = exchanged / rate, exchanged
     stages["search"] = spent["search"] * comparing(larger, large) / comparing(sample, small), 0
-    # Among so many users the pairs of a batch share few rows, so each pair fetches both of its own.
-    fetched = large.signature_pairs * 2 * sample.near_size * search.rating_bytes
+    fetched = forecast.fetched(larger, large)
     stages["verify"] = spent["verify"] * pairs + fetched / rate, fetched
     return str(large.plan), rate, stages
 

@@ -114,6 +114,13 @@ def exchanged(sample: Sample, plan: Plan) -> float:
     return plan.groups * size * (1 + crowd * size / n / (AT_HAND / 2))
 
 
+def fetched(sample: Sample, one: Forecast) -> float:
+    """The bytes that a cluster fetches to verify. Among very many rows, each pair needs two of its own."""
+    if isinstance(one.plan, ExactJoin) or sample.n_ratings <= AT_HAND:
+        return 0
+    return one.signature_pairs * 2 * sample.near_size * (5 if sample.goal.measure.binary else 8)
+
+
 def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float | None) -> Forecast:
     p, pairs = sample.collisions(plan.family)
     chances = plan.pass_probability(np.append(p, at_threshold or 0))

@@ -127,7 +127,9 @@ class Planner:
         return best
 
     def _priced(self, one: Forecast) -> Forecast:
-        sent = forecast.exchanged(self.sample, one.plan) if self.exchange else 0
+        if not self.exchange:
+            return one
+        sent = forecast.exchanged(self.sample, one.plan) + forecast.fetched(self.sample, one)
         return replace(one, seconds=one.seconds + sent * forecast.WIRE / 1e9)
 
     def _option(self, floor: float, make: Callable[[], Forecast | None]) -> Option:

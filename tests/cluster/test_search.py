@@ -13,7 +13,7 @@ from lshlib import Banding
 from lshlib.core.families import MinHash
 from lshlib.core.measures import Goal
 from lshlib.engine.exact import exact_joins
-from lshlib.engine.forecast import exchanged
+from lshlib.engine.forecast import exchanged, fetched
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Rows
 from lshlib.engine.sample import Sample
@@ -110,6 +110,7 @@ def test_the_planner_prices_the_exchange():
         )
     assert spread.recall >= 0.99 and spread.plan.together > 1 == alone.plan.together
     assert exchanged(sample, spread.plan) < exchanged(sample, alone.plan) / 10
+    assert 0 < fetched(sample, spread) < exchanged(sample, spread.plan)  # a short signature would fetch more
 
 
 def test_an_own_family_travels_from_its_file_or_is_refused(client, blocks, parts, tmp_path):
