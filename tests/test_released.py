@@ -43,7 +43,7 @@ def test_a_study_of_format_2_opens_whole_and_its_seeds_give_the_same_counts(tmp_
     assert read_study(tmp_path / "mine.yml").seeds == [1]
     stored, ratings = study.read_results("results"), lshlib.load("ratings.csv")
     written = pd.read_csv("results/results.csv").drop(columns=["dataset", "synthetic"])
-    pd.testing.assert_frame_equal(stored.runs[written.columns], written, check_dtype=False)
+    pd.testing.assert_frame_equal(stored.runs[written.columns], written.astype({"family": object}))
     assert (stored.unfinished, len(stored.planned), len(stored.exact), len(stored.pairs)) == (0, 1, 2, 8)
     assert list(stored.families.family) == ["mine.py:Mine"]
     assert (stored.luck.seed.nunique(), stored.luck.setting.nunique()) == (4, 2)

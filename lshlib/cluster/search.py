@@ -14,6 +14,7 @@ from lshlib.cluster.signing import SignedBlocks
 from lshlib.cluster.tiles import exact_pairs, scanned_pairs
 from lshlib.cluster.verifying import Verifier
 from lshlib.core.funnel import Funnel, Pairs
+from lshlib.engine.forecast import rating_bytes
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Ranking, Rows
 from lshlib.engine.sample import Sample
@@ -37,7 +38,6 @@ class ClusterSearch(Search):
             self.blocks = replace(blocks, matrices=matrices, sizes=blocks.sizes * (blocks.sizes >= least))
         self.ratings, self.sizes = blocks, blocks.sizes
         self.bytes: dict[str, int] = {}  # that each stage made or moved
-        self.rating_bytes = 5 if request.goal.measure.binary else 8  # an item's number and a value
 
     @cached_property
     def sample(self) -> Sample:
@@ -74,7 +74,7 @@ class ClusterSearch(Search):
             banded = Banded(signed, plan, self.request.seed)
             yield from verifier.verified(banded.signature_pairs(funnel), funnel)
             self.bytes["exchange"] = banded.exchanged
-        self.bytes |= {"sign": signed.bytes, "verify": verifier.fetched * self.rating_bytes}
+        self.bytes |= {"sign": signed.bytes, "verify": verifier.fetched * rating_bytes(self.request.goal)}
 
 
 def _live(matrix: sparse.csr_array, binary: bool) -> np.ndarray:

@@ -69,7 +69,8 @@ class Bands:
         passed = np.empty(share.collisions, np.int64)
         tile = Signatures.blank(max(TILE // array.strides[0], 8), plan.length, self.signatures.bits).array
         whole = chunks(plan.length), plan.length - plan.least
-        limits = *((plan.head, plan.head_limit) if plan.head_limit < plan.head * CHUNK else whole), *whole
+        drops_early = plan.head_limit < plan.head * CHUNK  # if not, one look at the whole signature will do
+        limits = ((plan.head, plan.head_limit) if drops_early else whole) + whole
         n_passed, counted = _compare(array, tile, share[:5], self._layout, limits, plan.count_every, passed)
         return passed[:n_passed].copy(), counted * plan.count_every
 

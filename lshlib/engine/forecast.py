@@ -11,7 +11,7 @@ from scipy.special import bdtr
 
 from lshlib.core.families import Family, Hyperplanes
 from lshlib.core.funnel import Funnel
-from lshlib.core.measures import least_dot
+from lshlib.core.measures import Goal, least_dot
 from lshlib.engine import centred, signing
 from lshlib.engine.bits import CHUNK, chunks
 from lshlib.engine.counting import LANES
@@ -114,11 +114,16 @@ def exchanged(sample: Sample, plan: Plan) -> float:
     return plan.groups * size * (1 + crowd * size / n / (AT_HAND / 2))
 
 
+def rating_bytes(goal: Goal) -> int:
+    """An item's number and a value, as a cluster sends them."""
+    return 5 if goal.measure.binary else 8
+
+
 def fetched(sample: Sample, one: Forecast) -> float:
     """The bytes that a cluster fetches to verify. Among very many rows, each pair needs two of its own."""
     if isinstance(one.plan, ExactJoin) or sample.n_ratings <= AT_HAND:
         return 0
-    return one.signature_pairs * 2 * sample.near_size * (5 if sample.goal.measure.binary else 8)
+    return one.signature_pairs * 2 * sample.near_size * rating_bytes(sample.goal)
 
 
 def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float | None) -> Forecast:

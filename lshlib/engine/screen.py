@@ -54,13 +54,12 @@ class Screen:
             return
         self._places[new] = self._places.max() + 1 + np.arange(len(new))
         with clock.timing("fold"):
-            fold = (
-                partial(_set_bits, *rows.arrays[:2], self._bytes, self._places)
-                if self._bits
-                else partial(
+            if self._bits:
+                fold = partial(_set_bits, rows.starts, rows.items, self._bytes, self._places)
+            else:
+                fold = partial(
                     _fold, *rows.arrays, rows.energy, self._group, self._bytes, self._places, self._units
                 )
-            )
             workers.run(fold, (new[slice(*span)] for span in spans(rows.sizes[new] + self._width // 4, 1e6)))
         self.seconds += clock.seconds["fold"]
 

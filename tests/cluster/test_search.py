@@ -13,7 +13,7 @@ from lshlib import Banding
 from lshlib.core.families import MinHash
 from lshlib.core.measures import Goal
 from lshlib.engine.exact import exact_joins
-from lshlib.engine.forecast import exchanged, fetched
+from lshlib.engine.forecast import exchanged, fetched, rating_bytes
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Rows
 from lshlib.engine.sample import Sample
@@ -196,7 +196,7 @@ def test_verification_fetches_only_the_rows_of_its_pairs(blocks, parts):
     one, many = compare(blocks, ratings, request)
     with Workers(1) as one.workers:
         rows = ratings.positions(np.unique(one.table(one)[["a", "b"]]))
-    assert many.bytes["verify"] == ratings.matrix[rows].nnz * many.rating_bytes
+    assert many.bytes["verify"] == ratings.matrix[rows].nnz * rating_bytes(request.goal)
     assert len(rows) < len(ratings.users) / 3
 
 

@@ -132,10 +132,10 @@ class Survey:
         choice = min(options, key=lambda option: option[0])[1]
         # Asking for less can help only the short rows, or where there is no pair at all.
         short = np.count_nonzero(np.diff(self.matrix.indptr) < 2 * start) > 1 or not choice.pairs
+        if min_shared is not None or not short or choice.sure:
+            return choice
         lower_ones = (3, 2, 1) if self.matrix.nnz < LARGE else (3,)
-        for fewer in [
-            k for k in lower_ones if k < start and min_shared is None and short and not choice.sure
-        ]:
+        for fewer in (k for k in lower_ones if k < start):
             lower = self._best(measure, fewer, 0)[1]
             if lower.sure or not choice.pairs:
                 choice = lower
