@@ -50,10 +50,10 @@ def alone(folder: Path, measure: str) -> dict:
 
 def together(folder: Path, measure: str, workers: int, memory: float) -> dict:
     from lshlib import cluster
-    from lshlib.cluster.search import ClusterSearch
+    from lshlib.cluster.joining import ClusterSearch
     from lshlib.core.measures import Goal
+    from lshlib.helpers.workers import Workers
     from lshlib.search import Request
-    from lshlib.workers import Workers
 
     with cluster.connect(workers=workers, worker_memory=memory) as client, Workers() as threads:
         started = set(client.nthreads())
@@ -79,7 +79,7 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
     they follow the planner's forecast for LARGE users, corrected by how this run compared to its forecast.
     """
     from lshlib.cluster.bands import Banded
-    from lshlib.cluster.signing import SignedBlocks
+    from lshlib.cluster.signed_blocks import SignedBlocks
     from lshlib.engine import forecast
     from lshlib.engine.sample import Sample
 

@@ -24,7 +24,7 @@ from lshlib.core.measures import Goal
 from lshlib.engine.rows import Rows
 from lshlib.engine.screen import FOLD_AFTER, Screen
 from lshlib.engine.verify import scores
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 MEASURES = ["jaccard", "discrete-cosine", "cosine"]
 STANDIN = "Synthetic Netflix stand-in"

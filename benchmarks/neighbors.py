@@ -22,7 +22,7 @@ from scipy import sparse  # noqa: E402
 from timing import markdown  # noqa: E402
 
 import lshlib  # noqa: E402
-from lshlib.workers import cores  # noqa: E402
+from lshlib.helpers.workers import cores  # noqa: E402
 
 K = 20
 PEERS = ("similaripy", "sparse_dot_topn", "implicit")

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lshlib import contracts, usercode
 from lshlib.core.banding import MAX_LENGTH, Banding, family_for
 from lshlib.core.families import Family, get_family
 from lshlib.core.funnel import Funnel
@@ -17,9 +16,10 @@ from lshlib.core.measures import Goal, Measure, get_measure
 from lshlib.core.search import BATCH, Vectors, spans
 from lshlib.data.loading import load
 from lshlib.data.ratings import Ratings
-from lshlib.errors import InputError, whole_number
+from lshlib.helpers import contracts, usercode
+from lshlib.helpers.errors import InputError, whole_number
+from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search, small
-from lshlib.workers import Workers
 
 if TYPE_CHECKING:
     from lshlib.search.laws import Verdict

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lshlib import contracts
-from lshlib.core import theory
 from lshlib.core.banding import Banding, family_for
 from lshlib.core.families import BitSampling
 from lshlib.core.measures import get_measure
-from lshlib.core.theory import amplify, s_curve
-from lshlib.errors import InputError
+from lshlib.core.probabilities import amplify, disjoint_pass, probabilities, s_curve
+from lshlib.helpers import contracts
+from lshlib.helpers.errors import InputError
 
 __all__ = ["amplify", "collision_probability", "pass_probability", "s_curve"]
 
@@ -44,4 +43,4 @@ def pass_probability(p: ArrayLike, banding: Banding) -> np.ndarray:
 
     Both tests read the same hashes, so this is more than the product of the two probabilities.
     """
-    return theory.disjoint_pass(theory.probabilities(p), banding.rows, banding.bands, banding.least)
+    return disjoint_pass(probabilities(p), banding.rows, banding.bands, banding.least)

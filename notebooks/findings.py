@@ -17,10 +17,9 @@ import lshlib
 from lshlib import study
 from lshlib.core.measures import get_measure
 from lshlib.data.builtin import BUILT_IN
-from lshlib.data.options import counted
-from lshlib.errors import shell_word
+from lshlib.helpers.words import counted, shell_word
+from lshlib.helpers.workers import single_threaded_blas
 from lshlib.study.auto.goals import Choice
-from lshlib.workers import single_threaded_blas
 
 EXAMPLE = "netflix-like", {"users": 2000}  # the data and its options, if none is given
 MOST_DOTS = 300  # of one group

@@ -29,7 +29,7 @@ def private_cache(tmp_path_factory):
 @pytest.fixture(scope="session")
 def run():
     """`run_notebook` in a kernel that stays warm."""
-    from lshlib.study.execution import Kernels
+    from lshlib.study.running.execution import Kernels
 
     with closing(Kernels(1)) as kernels:
         yield lambda notebook, tidy=True, **given: kernels.submit(notebook, given, tidy=tidy).result()

@@ -5,7 +5,7 @@ import inspect
 import lshlib
 from lshlib import cluster, recommend, study, theory
 from lshlib.cli import main
-from lshlib.study.templates import BUILT_IN, find_notebook
+from lshlib.study.params.templates import BUILT_IN, find_notebook
 
 
 def _described(name, thing):

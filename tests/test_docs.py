@@ -16,10 +16,10 @@ from reference import clustered
 
 import lshlib
 from lshlib.cli import main
-from lshlib.study import runner
-from lshlib.study.agenda import Agenda
-from lshlib.study.execution import Kernels
-from lshlib.study.params import read_study
+from lshlib.study.params.schema import read_study
+from lshlib.study.running import sweeping
+from lshlib.study.running.agenda import Agenda
+from lshlib.study.running.execution import Kernels
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -79,7 +79,7 @@ def one_kernel_for_all_sweeps():
             pass
 
     with closing(Kernels(1)) as kernels, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(runner, "Kernels", Lent)
+        patch.setattr(sweeping, "Kernels", Lent)
         yield
 
 

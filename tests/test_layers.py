@@ -4,13 +4,13 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "lshlib"
 LAYERS = [
-    {"errors", "files", "progress", "spreadsheets", "workers", "usercode", "contracts"},
+    {"helpers"},
     {"core"},
     {"engine"},
     {"data"},
     {"search", "stages", "theory"},
     {"cluster"},
-    {"pairs"},
+    {"similar", "nearest"},
     {"recommend"},
     {"study"},
     {"cli", "__main__"},

@@ -8,7 +8,7 @@ import pytest
 
 import lshlib
 from lshlib import study
-from lshlib.study.params import read_study
+from lshlib.study.params.schema import read_study
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -18,6 +18,15 @@ def test_every_released_name_argument_flag_and_notebook_parameter_is_still_there
     from surface import surface
 
     assert set((RELEASED / "surface.txt").read_text("utf-8").splitlines()) - set(surface()) == set()
+
+
+def test_the_notebooks_of_release_0_3_0_run_its_tiny_study(tmp_path):
+    shutil.unpack_archive(RELEASED / "notebooks-0.3.0.zip", tmp_path)
+    for name in ("quick", "full"):
+        assert read_study(tmp_path / "params" / f"{name}.yml").experiments
+    summary = study.sweep(tmp_path / "params" / "tiny.yml", out=tmp_path / "out")
+    assert summary.failures == {}
+    assert "The answer key" in (tmp_path / "out" / "reports" / "05-sweep-report.html").read_text("utf-8")
 
 
 def test_a_study_of_format_1_opens_whole_and_its_seeds_give_the_same_counts(tmp_path):

@@ -16,8 +16,8 @@ from lshlib.cli.pairs import pairs
 from lshlib.cli.recommend import recommend
 from lshlib.cli.report import report
 from lshlib.cli.sweep import init, sweep
-from lshlib.errors import InputError
-from lshlib.files import guarding_inputs
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.files import guarding_inputs
 
 
 class _Commands(click.Group):

@@ -8,7 +8,7 @@ import click
 
 from lshlib.cli.pairs import summary
 from lshlib.cli.reading import read
-from lshlib.files import refuse_input
+from lshlib.helpers.files import refuse_input
 
 
 @click.command()
@@ -37,8 +37,8 @@ def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
 
     from lshlib.cli.writing import check_output
     from lshlib.core.measures import Goal
+    from lshlib.helpers.workers import Workers
     from lshlib.search import Request, Search
-    from lshlib.workers import Workers
 
     path, request = Path(f"{measure}.txt"), Request(Goal.of(measure), seed=seed)
     check_output(path, data)

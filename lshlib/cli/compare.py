@@ -21,6 +21,6 @@ def compare(folders: tuple[Path, ...], out: Path, dataset: str | None) -> None:
     Each RESULTS is a folder that `lshlib sweep` wrote, and the first is the baseline. The path of the
     page goes to standard output.
     """
-    from lshlib.study import comparison
+    from lshlib.study.running import comparison
 
     click.echo(comparison.compare(folders, out, dataset).resolve())

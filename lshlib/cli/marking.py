@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 from lshlib.core.funnel import pack
 from lshlib.core.measures import Goal
 from lshlib.data.ids import SPACES
-from lshlib.data.options import counted, quoted
 from lshlib.data.ratings import Ratings
+from lshlib.helpers.words import counted, quoted
+from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
-from lshlib.workers import Workers
 
 BLOCK = 1 << 22  # characters read at once
 SHOWN = 5  # line numbers for each fault

@@ -42,7 +42,7 @@ def neighbors(
     """
     import lshlib
     from lshlib.cli.writing import check_output, with_titles, write
-    from lshlib.recommend.similarities import choose_measure
+    from lshlib.search.neighbor_measures import choose_measure
 
     output = None if output == Path("-") else output
     if output:

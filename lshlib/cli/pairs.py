@@ -9,7 +9,7 @@ import click
 
 from lshlib.cli.cluster import cluster_flags, connected
 from lshlib.cli.reading import reading_options
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -90,12 +90,12 @@ def pairs(
     DATA is a ratings file or folder, - for standard input, movielens or netflix-like.
     """
     from lshlib.cli.writing import check_output, with_titles, write
-    from lshlib.pairs import open_search
+    from lshlib.helpers.workers import Workers
     from lshlib.search import Request, goal_of
     from lshlib.search.groups import connected as linked
     from lshlib.search.groups import groups_of
     from lshlib.search.top import closest
-    from lshlib.workers import Workers
+    from lshlib.similar import open_search
 
     banding = _banding(by_hand)
     if exact + (recall is not None) + (banding is not None) > 1:
@@ -140,7 +140,7 @@ def _banding(by_hand: dict[str, Any]) -> "Banding | None":
 
 def _tables(search: "Search") -> Iterator["pd.DataFrame"]:
     """One table, best first; or, if that would not fit in memory, a table for each batch."""
-    from lshlib.pairs import MAX_PAIRS
+    from lshlib.similar import MAX_PAIRS
 
     batches, held = iter(search), []
     for batch in batches:
@@ -156,7 +156,7 @@ def _tables(search: "Search") -> Iterator["pd.DataFrame"]:
 
 
 def summary(search: "Search", what: str, *, hints: bool = True) -> str:
-    from lshlib.data.options import counted
+    from lshlib.helpers.words import counted
 
     funnel = search.funnel
     about = "about " if funnel.candidates_estimated else ""
@@ -196,7 +196,7 @@ def _about_top(search: "Search", scores: "np.ndarray") -> str:
 
 
 def _about_groups(search: "Search", table: "pd.DataFrame", what: str) -> str:
-    from lshlib.data.options import counted
+    from lshlib.helpers.words import counted
 
     if table.empty:
         return "No groups." + f" {search.hint()}" * (not search.request.top)

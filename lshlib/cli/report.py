@@ -8,7 +8,8 @@ import click
 
 from lshlib.cli.reading import reading_options
 from lshlib.cli.sweep import conclude
-from lshlib.errors import DataWarning, shell_word
+from lshlib.helpers.errors import DataWarning
+from lshlib.helpers.words import shell_word
 
 
 @click.command()
@@ -29,7 +30,7 @@ def report(data: str, reading: dict[str, Any], items: bool, out: Path | None) ->
     DATA is a ratings file or folder, - for standard input, movielens or groceries.
     """
     from lshlib import study
-    from lshlib.study.auto.report import prepare
+    from lshlib.study.auto.preparing import prepare
 
     def log(line: str) -> None:
         click.echo(line, err=True)

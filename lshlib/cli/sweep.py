@@ -7,10 +7,10 @@ import click
 
 from lshlib.cli.cluster import cluster_flags, connected
 from lshlib.cli.reading import reading_flags
-from lshlib.errors import shell_word
+from lshlib.helpers.words import shell_word
 
 if TYPE_CHECKING:
-    from lshlib.study.runner import Summary
+    from lshlib.study.running.sweeping import Summary
 
 
 @click.command()
@@ -85,7 +85,7 @@ def init(folder: Path) -> None:
 
     A file that is already there is never overwritten.
     """
-    from lshlib.study.templates import copy_templates
+    from lshlib.study.params.templates import copy_templates
 
     written, kept = copy_templates(folder)
     for path in kept:

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from lshlib.errors import InputError
-from lshlib.files import existing, note_input, refuse_input, replacing
-from lshlib.spreadsheets import defused, formulas
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.files import existing, note_input, refuse_input, replacing
+from lshlib.helpers.spreadsheets import defused, formulas
 
 XLSX_ROWS = 1_048_575
 ID_COLUMNS = ("a", "b", "id", "user", "item", "neighbor")  # written as they are; other text is free text

@@ -5,7 +5,7 @@ Nothing else in lshlib imports this package, or Dask, until a cluster is asked f
 
 from importlib.util import find_spec
 
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 if not (find_spec("dask") and find_spec("distributed")):
     raise InputError(
@@ -14,6 +14,6 @@ if not (find_spec("dask") and find_spec("distributed")):
     )
 
 from lshlib.cluster.connection import connect
-from lshlib.cluster.loading import load
+from lshlib.cluster.distributing import load
 
 __all__ = ["connect", "load"]

@@ -13,14 +13,14 @@ import numpy as np
 from distributed import Future
 from tqdm import tqdm
 
-from lshlib import progress
 from lshlib.cluster.blocks import across
-from lshlib.cluster.signing import Signed, SignedBlocks, joined
+from lshlib.cluster.signed_blocks import Signed, SignedBlocks, joined
 from lshlib.cluster.tasks import Job, Limits, grouped
 from lshlib.core.funnel import Funnel, pack, unpack
-from lshlib.engine.banding import Bands
+from lshlib.engine.buckets import Bands
 from lshlib.engine.plans import Hashing
 from lshlib.engine.signatures import Signatures
+from lshlib.helpers import progress
 
 Work = list[tuple[int, int, int | None]]  # bands, each with a range of its shares
 ROUND = 64  # the most bands in one shuffle

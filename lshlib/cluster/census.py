@@ -8,7 +8,7 @@ import pandas as pd
 
 from lshlib.cluster.parquet import Piece, read_piece
 from lshlib.data.ids import Ids, encode, joined
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.assembly.rules import report_gaps
 from lshlib.data.readers.columns.entries import Entries, Gaps, all_rated
 

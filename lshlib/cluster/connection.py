@@ -14,7 +14,7 @@ import psutil
 from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
-from lshlib.errors import InputError, whole_number
+from lshlib.helpers.errors import InputError, whole_number
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 30

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lshlib.data.builtin import built_in
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.arrow import opened, read_parquet
 from lshlib.data.readers.columns import entries_of
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.source.files import naming, on_disk
 from lshlib.data.readers.source.folders import folder_files, ratings_files
-from lshlib.errors import InputError
-from lshlib.files import existing
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.files import existing
 
 
 class Piece(NamedTuple):

@@ -23,9 +23,9 @@ from distributed import Client, Future, KilledWorker, as_completed
 from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
 
-from lshlib import progress
 from lshlib.cluster.connection import check_workers
-from lshlib.errors import InputError
+from lshlib.helpers import progress
+from lshlib.helpers.errors import InputError
 
 Job = tuple[Any, ...]  # a function and its arguments, which may be futures or lists of futures
 

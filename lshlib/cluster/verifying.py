@@ -13,7 +13,7 @@ from lshlib.core.measures import Goal
 from lshlib.core.search import spans
 from lshlib.engine.rows import Rows
 from lshlib.engine.verify import gathered, verified
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 
 class Verifier:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from lshlib import usercode
 from lshlib.core.families import Family, Hyperplanes, get_family
 from lshlib.core.measures import Cosine, Goal, Measure, get_measure
-from lshlib.errors import InputError, unknown, whole_number
+from lshlib.helpers import usercode
+from lshlib.helpers.errors import InputError, unknown, whole_number
 
 MAX_LENGTH = 16_384
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from lshlib import usercode
 from lshlib.core.hashing import KINDS, entries, item_hash, salts
-from lshlib.errors import InputError, unknown, whole_number
+from lshlib.helpers import usercode
+from lshlib.helpers.errors import InputError, unknown, whole_number
 
 
 class Family(ABC):

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from lshlib import progress
+from lshlib.helpers import progress
 
 Result = TypeVar("Result")
 

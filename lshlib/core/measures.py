@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lshlib import contracts, usercode
 from lshlib.core.families import BitSampling, Family, get_family
-from lshlib.errors import InputError, unknown, whole_number
+from lshlib.helpers import contracts, usercode
+from lshlib.helpers.errors import InputError, unknown, whole_number
 
 TIE = 1e-12  # a score this close to the threshold is at the threshold
 

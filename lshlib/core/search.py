@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from lshlib import contracts
 from lshlib.core.banding import Banding, passes
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Euclidean, Goal, Measure
-from lshlib.errors import InputError
+from lshlib.helpers import contracts
+from lshlib.helpers.errors import InputError
 
 BATCH = 2_000_000  # values that one step holds
 

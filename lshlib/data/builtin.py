@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
-from lshlib.files import existing
+from lshlib.helpers.files import existing
 
 
 class BuiltIn(NamedTuple):

@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshlib.data.options import quoted
 from lshlib.data.sorting import blocks, in_shares, tally
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 SPACES = " \t\r\n\f\v\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 

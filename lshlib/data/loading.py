@@ -8,14 +8,14 @@ from typing import Any
 
 from lshlib.data import standin
 from lshlib.data.builtin import built_in
-from lshlib.data.options import Reading
 from lshlib.data.ratings import Ratings, scale_note
+from lshlib.data.read_options import Reading
 from lshlib.data.readers import flow
 from lshlib.data.readers.assembly.matrix import assemble, from_ratings
 from lshlib.data.readers.assembly.titles import with_own_titles
 from lshlib.data.readers.packages import READERS
 from lshlib.data.readers.source.files import naming
-from lshlib.errors import DataWarning, InputError
+from lshlib.helpers.errors import DataWarning, InputError
 
 
 def load(

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from lshlib.data.ids import listed, locate
-from lshlib.data.options import counted
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from lshlib.workers import cores
+from lshlib.helpers.workers import cores
 
 T = TypeVar("T")
 BLOCK = 1 << 16  # entries at a time

@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import sparse
 
 from lshlib.data.ratings import Ratings
-from lshlib.errors import whole_number
-from lshlib.files import cache_folder, replacing
-from lshlib.workers import Workers, single_threaded_blas
+from lshlib.helpers.errors import whole_number
+from lshlib.helpers.files import cache_folder, replacing
+from lshlib.helpers.workers import Workers, single_threaded_blas
 
 USERS, MOVIES = 103_703, 17_770
 MAX_USERS = 3_000_000  # keeps the number of ratings within 32 bits

@@ -15,13 +15,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import bdtr, betaincinv, ndtr, ndtri, owens_t
 
-from lshlib import progress
 from lshlib.core.hashing import salts
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.projections import project
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers import progress
+from lshlib.helpers.workers import Workers
 
 CLASSES = 192  # of the angle between a row and m
 LEVELS = 64  # of ρ: level k stands for k / LEVELS

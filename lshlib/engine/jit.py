@@ -17,8 +17,8 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
-from lshlib import progress
 from lshlib.core import hashing, measures
+from lshlib.helpers import progress
 
 for _shared in (hashing.scramble, hashing.item_hash, measures.least_dot):
     register_jitable(_shared)

@@ -7,7 +7,7 @@ from lshlib.core.search import spans
 from lshlib.engine.bits import lowest_bit
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 EMPTY = np.uint32(0xFFFFFFFF)
 

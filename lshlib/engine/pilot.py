@@ -8,7 +8,7 @@ from lshlib.core.measures import Goal
 from lshlib.engine.rows import Rows
 from lshlib.engine.signing import sign
 from lshlib.engine.verify import verified
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 ORDERS = 8
 

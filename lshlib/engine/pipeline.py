@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Goal
 from lshlib.engine import centred
-from lshlib.engine.banding import signature_pairs
+from lshlib.engine.buckets import signature_pairs
 from lshlib.engine.exact import ExactJoin
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Rows
 from lshlib.engine.scan import scanned
 from lshlib.engine.signing import sign
 from lshlib.engine.verify import verified
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 Plan = Hashing | Scan | ExactJoin
 

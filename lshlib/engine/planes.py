@@ -6,7 +6,7 @@ from lshlib.core.search import spans
 from lshlib.engine.counting import STEP
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 _CLASSES = 64  # of rarity
 

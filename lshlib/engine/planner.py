@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshlib import contracts
 from lshlib.core.banding import Banding, family_of
 from lshlib.core.families import Family, MinHash
 from lshlib.core.measures import TIE, Cosine, Goal, Jaccard
@@ -20,7 +19,8 @@ from lshlib.engine.exact import ExactJoin, exact_joins
 from lshlib.engine.forecast import Forecast
 from lshlib.engine.plans import Hashing
 from lshlib.engine.sample import Sample
-from lshlib.errors import InputError
+from lshlib.helpers import contracts
+from lshlib.helpers.errors import InputError
 
 BAND_LENGTHS = (256, 512, 768, 1024, 1536, 2048, 4096)
 SCAN_LENGTHS = (128, 256, 384, 512, 768, 1024, 2048)

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from lshlib.core import theory
+from lshlib.core import probabilities
 from lshlib.core.banding import Banding, described, family_of
 from lshlib.core.families import Family
 from lshlib.core.measures import Goal
+from lshlib.engine.agreement import agreeing_after_head, drawn_group
 from lshlib.engine.bits import CHUNK
-from lshlib.engine.theory import agreeing_after_head, drawn_group
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,12 @@ class Hashing:
         The groups share hashes, but given k they are independent of each other and of the filter.
         """
         in_group = drawn_group(self.length, self.rows, self.shared, self.together, np.arange(self.length + 1))
-        return theory.any_of(in_group, self.groups)
+        return probabilities.any_of(in_group, self.groups)
 
     def candidate_probability(self, p: np.ndarray) -> np.ndarray:
         if self.pooled:
-            return np.minimum(theory.binomial(self.length, p) @ self._caught(), 1)
-        return theory.s_curve(p, rows=self.rows, bands=self.bands)
+            return np.minimum(probabilities.binomial(self.length, p) @ self._caught(), 1)
+        return probabilities.s_curve(p, rows=self.rows, bands=self.bands)
 
     def agreeing(self, p: np.ndarray | float) -> np.ndarray:
         """The probability that a pair is not dropped early and agrees in 0, 1, …, `length` hashes."""
@@ -70,7 +70,7 @@ class Hashing:
         """The probability that a pair is verified."""
         if self.pooled:
             return np.minimum(self.agreeing(p)[..., self.least :] @ self._caught()[self.least :], 1)
-        return theory.disjoint_pass(p, self.rows, self.bands, self.least)
+        return probabilities.disjoint_pass(p, self.rows, self.bands, self.least)
 
     def __str__(self) -> str:
         how = "drawn" if self.pooled else "cut"

@@ -5,13 +5,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from lshlib import progress
 from lshlib.core.hashing import entries, item_hash
 from lshlib.core.search import spans
 from lshlib.engine.bits import aligned, weighted_sum
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers import progress
+from lshlib.helpers.workers import Workers
 
 STEP = 64  # hashes in one pass over the data: the popular items' entries then stay in the cache
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshlib import contracts
 from lshlib.core.families import Family
 from lshlib.core.measures import Goal, get_measure
 from lshlib.engine import centred
 from lshlib.engine.rows import Rows
 from lshlib.engine.verify import dots
-from lshlib.workers import Workers
+from lshlib.helpers import contracts
+from lshlib.helpers.workers import Workers
 
 
 class Rests(NamedTuple):

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lshlib import progress
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.engine.bits import aligned, ask_early, lowest_bit, popcount
 from lshlib.engine.centred import ALWAYS, NEVER, Centred, levels
 from lshlib.engine.counting import HELD, LANES, STEP, any_within, counters
 from lshlib.engine.jit import kernel
 from lshlib.engine.plans import Scan
-from lshlib.workers import Workers
+from lshlib.helpers import progress
+from lshlib.helpers.workers import Workers
 
 ROWS, BLOCKS = 1024, 128  # in a task: the rows' lists stay in the cache while the blocks pass
 FULL = 2_000_000  # pairs at which a task hands back what it has

@@ -10,7 +10,7 @@ from lshlib.core.search import spans
 from lshlib.engine.bits import aligned, popcount
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 FOLD_AFTER = 8  # pairs: by then folding a row has paid for itself
 

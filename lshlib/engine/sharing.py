@@ -7,14 +7,14 @@ import numpy as np
 
 from lshlib.core.funnel import Funnel, unpack
 from lshlib.core.measures import Goal
-from lshlib.engine.banding import signature_pairs
+from lshlib.engine.buckets import signature_pairs
 from lshlib.engine.plans import Hashing
 from lshlib.engine.rows import Rows
 from lshlib.engine.screen import FOLD_AFTER, Screen
 from lshlib.engine.signatures import Signatures
 from lshlib.engine.signing import sign
 from lshlib.engine.verify import verified
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 
 def funnels(rows: Rows, goal: Goal, plans: list[Hashing], seed: int, workers: Workers) -> list[Funnel]:

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from lshlib import contracts
 from lshlib.core.families import BitSampling, Family, Hyperplanes, MinHash, StableProjections
 from lshlib.core.hashing import salts
 from lshlib.core.search import spans
@@ -12,7 +11,8 @@ from lshlib.engine import minhash
 from lshlib.engine.projections import project
 from lshlib.engine.rows import Rows
 from lshlib.engine.signatures import Signatures
-from lshlib.workers import Workers
+from lshlib.helpers import contracts
+from lshlib.helpers.workers import Workers
 
 
 def bits(family: Family) -> int:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from lshlib.core.families import Family
-from lshlib.core.theory import any_of
+from lshlib.core.probabilities import any_of
 from lshlib.engine import centred
+from lshlib.engine.agreement import drawn_band, drawn_group
 from lshlib.engine.bits import CHUNK, chunks
 from lshlib.engine.forecast import (
     Forecast,
@@ -20,7 +21,6 @@ from lshlib.engine.forecast import (
 )
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.sample import Sample
-from lshlib.engine.theory import drawn_band, drawn_group
 
 MAX_ROWS, MAX_BANDS = 64, 8192
 HEAD_SHARE = 0.25  # of the allowed misses, spent by the early drop

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lshlib import contracts
 from lshlib.core.funnel import Funnel, Pairs, unpack
 from lshlib.core.measures import Euclidean, Goal, Measure
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Arrays, Rows
 from lshlib.engine.screen import Screen
-from lshlib.workers import Workers
+from lshlib.helpers import contracts
+from lshlib.helpers.workers import Workers
 
 BATCH = 1_000_000  # pairs that wait to be verified together
 

@@ -13,12 +13,12 @@ from lshlib.data.ids import locate
 from lshlib.data.ratings import Ratings
 from lshlib.engine import verify
 from lshlib.engine.rows import Rows
-from lshlib.errors import InputError, at_least_zero, unknown, whole_number
+from lshlib.helpers.errors import InputError, at_least_zero, unknown, whole_number
+from lshlib.helpers.workers import Workers
+from lshlib.nearest import Index
 from lshlib.recommend.models import Recommender
-from lshlib.recommend.neighbors import Index
 from lshlib.recommend.profiles import feature_table, item_profiles
-from lshlib.recommend.similarities import row_means, with_values
-from lshlib.workers import Workers
+from lshlib.search.neighbor_measures import row_means, with_values
 
 PROFILES = ("centered", "plain")
 CALIBRATION_USERS = 1000

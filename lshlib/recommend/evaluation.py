@@ -14,9 +14,9 @@ from scipy import sparse
 from lshlib.data.ids import locate
 from lshlib.data.loading import load
 from lshlib.data.ratings import Ratings
-from lshlib.errors import DataWarning, InputError, unknown, whole_number
+from lshlib.helpers.errors import DataWarning, InputError, unknown, whole_number
 from lshlib.recommend.models import Recommender
-from lshlib.recommend.similarities import with_values
+from lshlib.search.neighbor_measures import with_values
 
 UNITS = ("rating", "user", "item")
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lshlib.engine.nearest.products import product
-from lshlib.errors import InputError, at_least_zero, whole_number
+from lshlib.engine.nearest.dense_product import product
+from lshlib.helpers.errors import InputError, at_least_zero, whole_number
+from lshlib.helpers.workers import Workers, single_threaded_blas
+from lshlib.recommend.best import block_length, top
 from lshlib.recommend.models import Recommender
-from lshlib.recommend.ranking import block_length, top
-from lshlib.recommend.similarities import with_values
 from lshlib.recommend.spectrum import singular_vectors
-from lshlib.workers import Workers, single_threaded_blas
+from lshlib.search.neighbor_measures import with_values
 
 JUDGED_USERS = 3000
 JUDGED_LENGTH = 20

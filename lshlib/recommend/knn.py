@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lshlib import contracts
 from lshlib.core.measures import Measure
 from lshlib.core.search import spans
 from lshlib.data.ids import locate
-from lshlib.data.options import counted
 from lshlib.engine.nearest import votes, walks
 from lshlib.engine.nearest.heaps import AS_IS, DISTANCE, DOT, KEY, PARTNER, empty_heaps, offer, ranked
 from lshlib.engine.nearest.walks import Pearson
 from lshlib.engine.rows import Arrays, Rows
-from lshlib.errors import InputError, at_least_zero, unknown, whole_number
+from lshlib.helpers import contracts
+from lshlib.helpers.errors import InputError, at_least_zero, unknown, whole_number
+from lshlib.helpers.words import counted
+from lshlib.helpers.workers import Workers
+from lshlib.recommend.best import Scored, best, block_length, floors, reaching
 from lshlib.recommend.models import Recommender
-from lshlib.recommend.ranking import Scored, best, block_length, floors, reaching
-from lshlib.recommend.similarities import Baseline, choose_measure, rows_for
-from lshlib.workers import Workers
+from lshlib.search.neighbor_measures import Baseline, choose_measure, rows_for
 
 FORMULAS = ("baseline", "weighted", "mean")
 

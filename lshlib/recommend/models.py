@@ -11,12 +11,12 @@ import pandas as pd
 
 from lshlib.data.ids import listed, locate
 from lshlib.data.loading import load
-from lshlib.data.options import counted
 from lshlib.data.ratings import Ratings
-from lshlib.errors import DataWarning, InputError, at_least_zero, unknown, whole_number
-from lshlib.recommend.ranking import block_length, top
-from lshlib.recommend.similarities import REGULARIZATION, Baseline
-from lshlib.workers import Workers, single_threaded_blas
+from lshlib.helpers.errors import DataWarning, InputError, at_least_zero, unknown, whole_number
+from lshlib.helpers.words import counted
+from lshlib.helpers.workers import Workers, single_threaded_blas
+from lshlib.recommend.best import block_length, top
+from lshlib.search.neighbor_measures import REGULARIZATION, Baseline
 
 MAX_LISTED = 50_000_000
 

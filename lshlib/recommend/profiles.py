@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 
 def feature_table(features: Any) -> pd.DataFrame:

@@ -6,7 +6,7 @@ SciPy's `svds` finds one vector at a time, and takes several times as long for s
 import numpy as np
 from scipy import linalg, sparse
 
-from lshlib.engine.nearest.products import PANEL, product
+from lshlib.engine.nearest.dense_product import PANEL, product
 
 
 def singular_vectors(matrix: sparse.csr_array, rank: int) -> tuple[np.ndarray, np.ndarray]:

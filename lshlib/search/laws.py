@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.sparse import csr_array, vstack
 from scipy.special import rel_entr
 
-from lshlib import contracts
 from lshlib.core.families import Family
 from lshlib.core.measures import Measure
 from lshlib.core.search import Vectors
-from lshlib.errors import InputError
+from lshlib.helpers import contracts
+from lshlib.helpers.errors import InputError
 
 ROWS, LENGTH, SEEDS = 80, 128, 16
 SLACK = 0.01  # by which a law may be off

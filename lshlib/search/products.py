@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lshlib import contracts
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Euclidean, Goal, least_dot
 from lshlib.core.search import BATCH, Vectors, verify
+from lshlib.helpers import contracts
 
 
 def products(rows: Vectors, goal: Goal, funnel: Funnel) -> Iterator[Pairs]:

@@ -5,11 +5,11 @@ from functools import cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
-from lshlib import contracts
 from lshlib.core.banding import Banding, family_of
 from lshlib.core.families import Family
 from lshlib.core.measures import Cosine, Goal, get_measure
-from lshlib.errors import InputError, whole_number
+from lshlib.helpers import contracts
+from lshlib.helpers.errors import InputError, whole_number
 
 if TYPE_CHECKING:  # the engine, and so numba, is loaded only for a search that needs it
     from lshlib.engine.planner import Explanation

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from lshlib import contracts
 from lshlib.core.banding import Banding
 from lshlib.core.funnel import Funnel, Pairs, pack
 from lshlib.core.measures import Goal
 from lshlib.core.search import Vectors
 from lshlib.data.ratings import Ratings
+from lshlib.helpers import contracts
+from lshlib.helpers.workers import Workers
 from lshlib.search import small
 from lshlib.search.request import Request
-from lshlib.workers import Workers
 
 if TYPE_CHECKING:
     from lshlib.engine.planner import Explanation

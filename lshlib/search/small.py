@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from lshlib import contracts
 from lshlib.core.banding import Banding, buckets, described, family_of
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Goal
 from lshlib.core.search import Vectors, lsh
+from lshlib.helpers import contracts
 from lshlib.search.products import products
 from lshlib.search.request import MEMORY, Request
 

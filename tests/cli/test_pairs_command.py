@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 from reference import as_dict, clustered, true_pairs
 
-from lshlib import pairs as pairs_module
+from lshlib import similar as pairs_module
 from lshlib.cli import main
 from lshlib.engine import verify
 

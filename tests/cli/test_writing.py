@@ -17,9 +17,9 @@ from click.testing import CliRunner
 from lshlib import InputError
 from lshlib.cli import main
 from lshlib.cli.writing import check_output, write
-from lshlib.errors import shell_word
-from lshlib.files import guarding_inputs
-from lshlib.spreadsheets import defused
+from lshlib.helpers.files import guarding_inputs
+from lshlib.helpers.spreadsheets import defused
+from lshlib.helpers.words import shell_word
 
 TABLE = pd.DataFrame(
     {"user": ["=1+1", "-5"], "item": [10**18, 2], "title": ["@SUM(A1)", "a,\x07b"], "score": [-1.5, None]}

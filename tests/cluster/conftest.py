@@ -16,7 +16,7 @@ def client():
 @pytest.fixture(scope="package")
 def spread(client):
     """Load a source with limits so small that little data takes the paths of much data."""
-    from lshlib.cluster.loading import distribute
+    from lshlib.cluster.distributing import distribute
     from lshlib.cluster.tasks import Cluster, Limits
 
     def spread(source, limits=None, items=False, **options):

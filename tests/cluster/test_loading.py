@@ -106,13 +106,13 @@ def test_a_truncated_part_is_named(spread, write_parts):
 
 
 def test_a_file_that_the_workers_cannot_see_is_explained(spread, write_parts, monkeypatch):
-    from lshlib.cluster import loading
+    from lshlib.cluster import distributing
 
-    def listed_then_gone(files, rows, pieces=loading.pieces):
+    def listed_then_gone(files, rows, pieces=distributing.pieces):
         yield from pieces(files, rows)
         files[0][0].unlink()
 
-    monkeypatch.setattr(loading, "pieces", listed_then_gone)
+    monkeypatch.setattr(distributing, "pieces", listed_then_gone)
     with pytest.raises(lshlib.InputError, match="A worker cannot see .* same path"):
         spread(write_parts(messy(["a"])))
 

@@ -17,11 +17,11 @@ from lshlib.engine.forecast import exchanged, fetched, rating_bytes
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Rows
 from lshlib.engine.sample import Sample
+from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
-from lshlib.workers import Workers
 
 pytest.importorskip("distributed")
-from lshlib.cluster.search import ClusterSearch
+from lshlib.cluster.joining import ClusterSearch
 from lshlib.cluster.tasks import Cluster
 
 SMALL = {"ratings": 9000}

@@ -20,7 +20,7 @@ import lshlib
 from lshlib import InputError
 from lshlib.cli import reading as cli
 
-pytestmark = pytest.mark.filterwarnings("error::lshlib.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning")
 
 CSV = "userId,movieId,rating,timestamp\n1,1,4,9\n2,1,3,9\n2,2,5,9\n"
 RATINGS = {(1, 1): 4, (2, 1): 3, (2, 2): 5}

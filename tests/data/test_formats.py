@@ -10,7 +10,7 @@ from scipy import io, sparse
 
 from lshlib import InputError, load
 
-pytestmark = pytest.mark.filterwarnings("error::lshlib.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning")
 
 RATINGS = {("ann", "007"): 4, ("ann", "x"): 2.5, ("bo", "x"): 5}
 SEEN = dict.fromkeys(RATINGS, 1)

@@ -10,7 +10,7 @@ import lshlib
 
 pytestmark = [
     pytest.mark.filterwarnings("error"),
-    pytest.mark.filterwarnings("ignore::lshlib.errors.DataWarning"),
+    pytest.mark.filterwarnings("ignore::lshlib.helpers.errors.DataWarning"),
 ]
 
 CELLS = [

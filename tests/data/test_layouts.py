@@ -5,7 +5,7 @@ import pytest
 import lshlib
 from lshlib import DataWarning, InputError
 
-pytestmark = pytest.mark.filterwarnings("error::lshlib.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning")
 
 WIDE = "\tAvatar\tLOTR\tMatrix\nAlice\t1\t\t0.2\nBob\t\t0\nCarol\t\t\t\n"
 WIDE_RATINGS = {("Alice", "Avatar"): 1, ("Alice", "Matrix"): 0.2, ("Bob", "LOTR"): 0}

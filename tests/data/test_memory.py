@@ -11,7 +11,7 @@ from scipy import sparse
 
 from lshlib import DataWarning, InputError, load
 
-pytestmark = pytest.mark.filterwarnings("error::lshlib.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning")
 
 ROWS = [(2, 10, 5), (1, 20, 0), (1, 10, 4)]
 RATINGS = {(user, item): rating for user, item, rating in ROWS}

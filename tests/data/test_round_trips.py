@@ -11,7 +11,7 @@ from scipy import sparse
 import lshlib
 
 pytestmark = [
-    pytest.mark.filterwarnings("error::lshlib.errors.DataWarning"),
+    pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning"),
     pytest.mark.filterwarnings("ignore::UnicodeWarning"),  # pandas writes no byte-order mark into bz2 and xz
     pytest.mark.parametrize("seed", range(12)),
 ]

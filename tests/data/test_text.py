@@ -7,7 +7,7 @@ import pytest
 import lshlib
 from lshlib import DataWarning, InputError
 
-pytestmark = pytest.mark.filterwarnings("error::lshlib.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning")
 
 HEADER, BODY = "user,item,rating\n", "1,10,4\n1,20,2.5\n2,10,5\n"
 CLEAN = HEADER + BODY

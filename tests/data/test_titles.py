@@ -8,7 +8,7 @@ import pytest
 
 from lshlib import DataWarning, InputError, load
 
-pytestmark = pytest.mark.filterwarnings("error::lshlib.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning")
 
 ROWS = [(1, 1, 4), (1, 2, 3), (2, 2, 5), (2, 30, 1)]
 NAMES = {1: "Up, Up", 2: "Été", 30: "=Go"}

@@ -7,11 +7,11 @@ import lshlib
 from lshlib import Banding
 from lshlib.core.funnel import Funnel
 from lshlib.core.measures import Goal
-from lshlib.engine import banding as stage
+from lshlib.engine import buckets as stage
 from lshlib.engine import pipeline
 from lshlib.engine.plans import Hashing
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 CASES = [
     ("jaccard", {"threshold": 0.5}, Banding(rows=5, bands=30, signature_threshold=0.48)),

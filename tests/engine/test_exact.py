@@ -14,8 +14,8 @@ from lshlib.core.search import Vectors, brute_force
 from lshlib.engine import pipeline
 from lshlib.engine.exact import Folding, exact_joins
 from lshlib.engine.rows import Rows
+from lshlib.helpers.workers import Workers
 from lshlib.search.products import products
-from lshlib.workers import Workers
 
 MOVIELENS = Path(__file__).parents[3] / "shared" / "data" / "ml-latest-small" / "ratings.csv"
 

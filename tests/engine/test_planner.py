@@ -11,7 +11,7 @@ from lshlib.core.measures import Goal
 from lshlib.engine import pipeline
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 PAIRS, SEEDS = 100, 30
 

@@ -14,7 +14,7 @@ from lshlib.core.measures import Goal
 from lshlib.engine import centred, scan, tuning
 from lshlib.engine.rows import Rows
 from lshlib.engine.sample import Sample
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 
 @pytest.mark.parametrize(

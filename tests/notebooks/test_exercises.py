@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from lshlib import study
-from lshlib.study.templates import BUILT_IN, copy_templates
+from lshlib.study.params.templates import BUILT_IN, copy_templates
 
 SOLUTIONS = Path(__file__).parents[2] / "solutions" / "exercises.py"
 NAMES = ["jaccard", "minhash", "hashes_needed", "candidates", "bands_needed", "search", "Planes", "banding"]

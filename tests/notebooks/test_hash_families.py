@@ -14,7 +14,7 @@ from scipy import sparse
 
 import lshlib
 from lshlib import study
-from lshlib.study.templates import BUILT_IN, find_notebook
+from lshlib.study.params.templates import BUILT_IN, find_notebook
 
 NAMES = ["Permutations", "LinearHashes", "BBitMinHash", "OnePermutation", "OrthogonalPlanes"]
 MANUAL = (Path(__file__).parents[2] / "docs" / "families.md").read_text("utf-8")

@@ -7,7 +7,7 @@ import nbformat
 import numpy as np
 from playwright.sync_api import expect
 
-from lshlib.study.templates import BUILT_IN
+from lshlib.study.params.templates import BUILT_IN
 
 
 def write_ratings(path):
@@ -78,7 +78,7 @@ def test_the_explorer_predicts_searches_and_loads(lab, subtests):
 # Each bar waits for a file, so that the test sees it however slow the machine is.
 WORK = """
 import time, pathlib, ipywidgets
-from lshlib import progress
+from lshlib.helpers import progress
 
 def work(*labels):
     for label in labels:

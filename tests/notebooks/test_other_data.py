@@ -3,7 +3,7 @@
 import nbformat
 import pytest
 
-from lshlib.study.templates import BUILT_IN
+from lshlib.study.params.templates import BUILT_IN
 
 EXPECTED = {
     "01-start-here": "No pair is above 0.5",

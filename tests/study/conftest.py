@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from lshlib import study
-from lshlib.study.execution import run_notebook
+from lshlib.study.running.execution import run_notebook
 
 PARAMS = {
     "title": "<i>$y^$ | title",
@@ -88,7 +88,7 @@ def shown(monkeypatch):
         outputs.append(nbformat.v4.new_output("display_data", data, metadata=metadata))
 
     monkeypatch.setattr("IPython.display.display", display)
-    monkeypatch.setattr("lshlib.study.figures.get_ipython", lambda: True)
+    monkeypatch.setattr("lshlib.study.notebook.figures.get_ipython", lambda: True)
 
     def cell(number, part):
         if isinstance(part, str):

@@ -7,9 +7,9 @@ from contextlib import closing
 from pathlib import Path
 
 import lshlib
-from lshlib.study import session
-from lshlib.study.execution import Kernels, run_notebook, with_files
-from lshlib.study.templates import copy_templates, find_notebook
+from lshlib.study.notebook import session
+from lshlib.study.params.templates import copy_templates, find_notebook
+from lshlib.study.running.execution import Kernels, run_notebook, with_files
 
 
 def printed(outcome):
@@ -56,8 +56,8 @@ def test_a_copy_is_built_in_only_while_the_code_beside_it_is_unchanged(tmp_path)
 
 def test_a_shared_kernel_keeps_no_widget_and_no_state_of_own_code(run, notebook):
     code = """
-import ipywidgets, lshlib.usercode
-own = lshlib.usercode.instance("mine.py:Mine", list)
+import ipywidgets, lshlib.helpers.usercode
+own = lshlib.helpers.usercode.instance("mine.py:Mine", list)
 print(len(own), len(ipywidgets.widgets.widget._instances))
 own.append(ipywidgets.Widget())"""
     mine = with_files(notebook("", code), {"mine.py": b"class Mine(list): pass"})

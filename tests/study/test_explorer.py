@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 import lshlib
 from lshlib import study, theory
 from lshlib.study import pages
-from lshlib.study.display import show
+from lshlib.study.notebook.prose import show
 
 HOSTILE = "</script><img src=x> $x$"
 

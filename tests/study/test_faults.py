@@ -17,7 +17,7 @@ from click.testing import CliRunner
 import lshlib
 from lshlib import study
 from lshlib.cli import main
-from lshlib.study import store
+from lshlib.study.results import store
 
 
 def counts(out):

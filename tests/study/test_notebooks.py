@@ -11,8 +11,8 @@ import pytest
 
 import lshlib
 from lshlib import study
-from lshlib.study.params import read_study
-from lshlib.study.templates import BUILT_IN, find_notebook
+from lshlib.study.params.schema import read_study
+from lshlib.study.params.templates import BUILT_IN, find_notebook
 
 NOTEBOOKS = sorted(BUILT_IN.glob("notebooks/*.ipynb"))
 

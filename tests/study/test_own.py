@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from lshlib import InputError, study
-from lshlib.study.agenda import Agenda
-from lshlib.study.params import read_study
+from lshlib.study.params.schema import read_study
+from lshlib.study.running.agenda import Agenda
 
 MINE = """import numpy as np
 

@@ -6,9 +6,9 @@ from click.testing import CliRunner
 
 from lshlib import InputError, study
 from lshlib.cli import main
-from lshlib.study.grids import expand
-from lshlib.study.params import read_study
-from lshlib.study.templates import BUILT_IN
+from lshlib.study.params.grids import expand
+from lshlib.study.params.schema import read_study
+from lshlib.study.params.templates import BUILT_IN
 
 DATA = "data: ratings.csv\n"
 

@@ -14,15 +14,15 @@ from click.testing import CliRunner
 import lshlib
 from lshlib import study
 from lshlib.cli import main
-from lshlib.study.agenda import Agenda
 from lshlib.study.auto.goals import Survey
-from lshlib.study.auto.report import prepare
-from lshlib.study.auto.writing import write_params
-from lshlib.study.execution import with_files
+from lshlib.study.auto.params_file import write_params
+from lshlib.study.auto.preparing import prepare
 from lshlib.study.pages.article import answer_of
-from lshlib.study.params import read_study
-from lshlib.study.store import write_json
-from lshlib.study.templates import BUILT_IN, find_notebook
+from lshlib.study.params.schema import read_study
+from lshlib.study.params.templates import BUILT_IN, find_notebook
+from lshlib.study.results.store import write_json
+from lshlib.study.running.agenda import Agenda
+from lshlib.study.running.execution import with_files
 
 
 @pytest.fixture(autouse=True)

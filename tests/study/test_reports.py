@@ -12,7 +12,7 @@ import lshlib
 from lshlib import study
 from lshlib.cli import main
 from lshlib.study import pages
-from lshlib.study.templates import BUILT_IN
+from lshlib.study.params.templates import BUILT_IN
 
 FORMAT_1 = Path(__file__).parents[1] / "released" / "format-1.zip"
 REPORTS = ["04-signature-error", "05-sweep-report", "06-rows-bands-filters"]

@@ -8,8 +8,8 @@ import pytest
 
 import lshlib
 from lshlib import study
-from lshlib.study.agenda import Agenda
-from lshlib.study.params import read_study
+from lshlib.study.params.schema import read_study
+from lshlib.study.running.agenda import Agenda
 
 
 def brute_force(rated):

@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from lshlib.data.options import Reading
 from lshlib.data.ratings import Ratings
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.assembly.catalogue import find_catalogue
 from lshlib.data.readers.assembly.matrix import assemble
 from lshlib.data.readers.assembly.titles import with_carried_titles
@@ -20,8 +20,8 @@ from lshlib.data.readers.columns.entries import Entries, concatenated
 from lshlib.data.readers.review.trials import Review
 from lshlib.data.readers.source.files import File, naming
 from lshlib.data.readers.source.folders import find_files, unwrapped
-from lshlib.errors import InputError
-from lshlib.progress import bar
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.progress import bar
 
 Part = tuple[str, Any]  # a file's name if it is one of several, and its cells
 

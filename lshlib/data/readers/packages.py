@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from lshlib.data.options import Reading
 from lshlib.data.ratings import Ratings
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.assembly.matrix import assemble
 from lshlib.data.readers.columns import entries_of
 from lshlib.data.readers.columns.entries import from_columns
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 
 def _movielens(reading: Reading) -> Ratings:

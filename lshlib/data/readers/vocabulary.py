@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 
 ROLES = ("user", "item", "rating")
 

@@ -11,7 +11,7 @@ from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
 from lshlib.engine.screen import groups
-from lshlib.workers import Workers, single_threaded_blas
+from lshlib.helpers.workers import Workers, single_threaded_blas
 
 _BLOCK = 1536
 _ROUNDING = 3e-4  # more than float32 can lose in a product of unit vectors this short

@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 LEVELS = 64
 # For any θ, k squares add up to at most kθ plus the excess of all the squares over θ. These are the θ

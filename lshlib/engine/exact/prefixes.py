@@ -12,7 +12,7 @@ from lshlib.core.measures import Bound, Goal, least_dot
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Arrays, Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 _TASK = 2e6  # index entries read
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshlib import progress
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.measures import Bound, Goal, least_dot
 from lshlib.engine.bits import aligned, ask_early, lowest_bit
@@ -16,7 +15,8 @@ from lshlib.engine.jit import kernel
 from lshlib.engine.planes import plane_lists
 from lshlib.engine.rows import Rows
 from lshlib.engine.screen import groups
-from lshlib.workers import Workers
+from lshlib.helpers import progress
+from lshlib.helpers.workers import Workers
 
 _TASK = 8192  # sets that meet one block: bounds a task's output
 

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lshlib import contracts
 from lshlib.core.measures import Measure
 from lshlib.core.search import spans
 from lshlib.engine.nearest import tiling, walks
@@ -20,7 +19,8 @@ from lshlib.engine.nearest.heaps import (
 )
 from lshlib.engine.nearest.walks import Pearson
 from lshlib.engine.rows import Arrays, Rows
-from lshlib.workers import Workers
+from lshlib.helpers import contracts
+from lshlib.helpers.workers import Workers
 
 
 class Nearest:

@@ -9,7 +9,7 @@ import numpy as np
 from lshlib.core.funnel import Funnel, unpack
 from lshlib.core.measures import Goal, Measure
 from lshlib.engine import planner, verify
-from lshlib.engine.banding import Bands, signature_pairs
+from lshlib.engine.buckets import Bands, signature_pairs
 from lshlib.engine.forecast import verifying
 from lshlib.engine.nearest.exact import Nearest
 from lshlib.engine.nearest.heaps import Queries
@@ -18,7 +18,7 @@ from lshlib.engine.rows import Rows
 from lshlib.engine.sample import Sample
 from lshlib.engine.signatures import Signatures
 from lshlib.engine.signing import sign
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 SAMPLED = 200  # queries whose k-th neighbour is looked up for planning

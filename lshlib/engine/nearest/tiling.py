@@ -13,7 +13,7 @@ from lshlib.engine.nearest.heaps import COSINE, DISTANCE, Queries
 from lshlib.engine.nearest.tiles import CHUNK, GROUP, PEAKS, Job, Side
 from lshlib.engine.planes import plane_lists
 from lshlib.engine.rows import Rows
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 TASK = 1e8  # nanoseconds
 OFFER = 80  # nanoseconds for a heap to take one

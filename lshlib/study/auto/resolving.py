@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from lshlib.core.measures import Goal, get_measure
-from lshlib.data.options import counted
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import counted
 from lshlib.study.auto.goals import MOST, Choice, Survey
 from lshlib.study.auto.ranking import ranked
 from lshlib.study.auto.settings import grid
-from lshlib.study.grids import Grid
-from lshlib.study.params import Experiment
+from lshlib.study.params.grids import Grid
+from lshlib.study.params.schema import Experiment
 
 
 class Resolved(NamedTuple):

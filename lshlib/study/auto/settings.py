@@ -14,9 +14,9 @@ from lshlib.core.measures import Goal
 from lshlib.data.ratings import Ratings
 from lshlib.engine.forecast import Forecast, forecast_hashing
 from lshlib.engine.plans import Hashing
+from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
 from lshlib.study.auto.ranking import Ranking
-from lshlib.workers import Workers
 
 # The recall of the bands alone, and those that its filters t' should leave. Seeds scatter around them.
 STEPS = {0.999: (0.998, 0.97, 0.85), 0.9: (0.89, 0.78, 0.6), 0.55: (0.54, 0.42, 0.3)}

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
-from lshlib.workers import Workers
+from lshlib.helpers.workers import Workers
 
 ROUNDS = 10  # in each, a row gives up about half of its items
 LARGE = 10_000_000  # ratings from which half as many rounds do: they leave a row 3% of what it had

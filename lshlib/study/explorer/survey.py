@@ -12,7 +12,7 @@ import lshlib
 from lshlib import theory
 from lshlib.core.measures import TIE
 from lshlib.data.ratings import Ratings
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 STEPS = 200  # bins, and stops of a slider, from 0 to 1
 MOST_ROWS, MOST_BANDS = 30, 500

@@ -12,15 +12,14 @@ import pandas as pd
 import traitlets
 
 import lshlib
-from lshlib import progress
 from lshlib.core.families import get_family
 from lshlib.core.measures import get_measure
 from lshlib.data.builtin import BUILT_IN
 from lshlib.data.ratings import Ratings
-from lshlib.errors import DataWarning, InputError, whole_number
-from lshlib.files import replacing
-from lshlib.spreadsheets import defused
-from lshlib.study.display import MARK, description
+from lshlib.helpers import progress
+from lshlib.helpers.errors import DataWarning, InputError, whole_number
+from lshlib.helpers.files import replacing
+from lshlib.helpers.spreadsheets import defused
 from lshlib.study.explorer.survey import (
     MOST_BANDS,
     MOST_ROWS,
@@ -31,6 +30,7 @@ from lshlib.study.explorer.survey import (
     shared_items,
     survey,
 )
+from lshlib.study.notebook.prose import MARK, description
 
 _HERE = Path(__file__).parent
 _STAGES = ("all_pairs", "candidates", "signature_pairs", "found")
@@ -69,7 +69,7 @@ class Explorer(anywidget.AnyWidget):
             raise InputError(f"The explorer covers similarities, and {chosen.name} is a distance.")
         if threshold is not None and not (isinstance(threshold, int | float) and 0 <= threshold < 1):
             raise InputError(f"The threshold must be at least 0 and below 1, not {threshold!r}.")
-        shape = {"rows": 1 if rows is None else rows, "bands": 1 if bands is None else bands}
+        shape: dict[str, Any] = {"rows": 1 if rows is None else rows, "bands": 1 if bands is None else bands}
         lshlib.Banding(**shape, signature_threshold=signature_threshold, family=family)  # checks them
         super().__init__()
         self._first, self._family, self._time_limit = chosen, family, time_limit
@@ -188,7 +188,7 @@ class Explorer(anywidget.AnyWidget):
             raise InputError("Type the path of a ratings file.")
         if source:
             with warnings.catch_warnings(action="ignore", category=DataWarning):  # the description has them
-                ratings = lshlib.load(source, **({"users": 10_000} if source == "netflix-like" else {}))
+                ratings = lshlib.load(source, users=10_000 if source == "netflix-like" else None)
         ratings = ratings if ratings.transposed == (compared == "items") else ratings.T
         self._use(ratings, min_shared, self.setting["measure"], {})
         return {"view": self.view}

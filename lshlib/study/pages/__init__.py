@@ -6,10 +6,10 @@ from urllib.parse import unquote
 
 import nbformat
 
-from lshlib.study import store
 from lshlib.study.pages.article import article, for_git_hosts, relink, text_of
 from lshlib.study.pages.frame import framed
 from lshlib.study.pages.site import write_index
+from lshlib.study.results import store
 
 __all__ = ["render", "write_index", "write_report"]
 

@@ -10,9 +10,9 @@ import nbformat
 import pandas as pd
 from bs4 import BeautifulSoup
 
-from lshlib.study.display import MARK
-from lshlib.study.pages import outputs, prose
-from lshlib.study.tables import Table
+from lshlib.study.notebook.prose import MARK
+from lshlib.study.notebook.tables import Table
+from lshlib.study.pages import markup, outputs
 
 _HIDDEN = {"live-only", "papermill-error-cell-tag", "answer"}
 
@@ -57,7 +57,7 @@ def _parts(cells: list[Any]) -> Iterator[str]:
     waiting: list[str] = []  # code with no result of its own goes under the next one
     for cell in cells:
         if cell.cell_type == "markdown":
-            yield prose.markdown(cell.source)
+            yield markup.markdown(cell.source)
         if cell.cell_type != "code":
             continue
         result, source = _result(cell, answers=False)
@@ -76,7 +76,7 @@ def _parts(cells: list[Any]) -> Iterator[str]:
 def _fold(sources: list[str], *, label: str = "Code", opened: bool = False) -> str:
     if not sources:
         return ""
-    blocks = "".join(map(prose.code, sources))
+    blocks = "".join(map(markup.code, sources))
     return f'<details class="code"{" open" * opened}><summary>{label}</summary>{blocks}</details>'
 
 
@@ -131,6 +131,8 @@ def _name_parts(page: Any, name: str) -> None:
         seen[f" {what}"] += 1
         number = seen[f" {what}"]
         part.parent["id"] = f"{what}-{number}"
+        label = parse(f'<b class="number">{what.title()} {number}. </b>')
+        part.parent.select_one(".caption").insert(0, label)
         for link in part.select("a[download]"):
             link["download"] = f"{name}-{what}-{number}.{link['download'].rpartition('.')[2]}"
             link["aria-label"] = f"Download {what} {number} as {link.text}"

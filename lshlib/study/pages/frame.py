@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader
 
 from lshlib import __version__
 from lshlib.study.pages.article import text_of
-from lshlib.study.pages.prose import CODE_STYLE
+from lshlib.study.pages.markup import CODE_STYLE
 
 _HERE = Path(__file__).parent
 TEMPLATES = Environment(

@@ -11,8 +11,8 @@ from urllib.parse import quote
 
 from nbconvert.filters import strip_ansi
 
-from lshlib.study.display import MARK
-from lshlib.study.pages.prose import markdown
+from lshlib.study.notebook.prose import MARK
+from lshlib.study.pages.markup import markdown
 
 _KINDS = {
     "svg": ("SVG", "image/svg+xml"),
@@ -40,6 +40,8 @@ def html(output: Any) -> str:
             for k, part in enumerate(parts)
         )
     data, marked = output.get("data", {"text/plain": output.get("text", "")}), marks(output)
+    if marked.get("live_only"):
+        return ""
     if "explorer" in marked:
         state = escape(json.dumps(marked["explorer"], separators=(",", ":")))
         return f'<div data-explorer="{state}"><noscript>The sliders need JavaScript.</noscript></div>'
@@ -48,7 +50,7 @@ def html(output: Any) -> str:
     if any(kind in data for kind in ("image/png", "image/jpeg", "image/svg+xml")):
         return _figure(output)
     if "csv" in marked:
-        return table(data["text/html"], marked["csv"], marked["tex"])
+        return table(data["text/html"], marked["csv"], marked["tex"], marked.get("caption", ""))
     if "text/html" in data:
         return f'<div class="wide">{data["text/html"]}</div>'
     if "text/markdown" in data or "text/latex" in data:
@@ -60,9 +62,10 @@ def _text(text: str) -> str:
     return f"<pre>{escape(shown)}</pre>" if (shown := strip_ansi(text)).strip() else ""
 
 
-def table(shown: str, csv: str, tex: str) -> str:
+def table(shown: str, csv: str, tex: str, caption: str = "") -> str:
     links = _downloads("table", {"csv": csv.encode("utf-8-sig"), "tex": tex.encode()})
-    return f'<div class="table"><div class="wide" tabindex="0">{shown}</div>{links}</div>'
+    above = f'<p class="caption">{escape(caption)}</p>'
+    return f'<div class="table">{above}<div class="wide" tabindex="0">{shown}</div>{links}</div>'
 
 
 def _figure(output: Any) -> str:
@@ -84,7 +87,8 @@ def _figure(output: Any) -> str:
         size = f' width="{width}"' + f' style="min-width:{round(0.65 * width)}px"' * (width > _WIDE)
     picture = f'<img alt="{escape(about.get("alt", ""))}"{size} src="{_address(kind, content)}">'
     rank = "" if marked.get("finding") is None else f' data-finding="{escape(str(marked["finding"]))}"'
-    return f'<figure{rank}><div class="wide">{picture}</div>{_downloads("figure", files)}</figure>'
+    caption = f'<figcaption class="caption">{escape(marked.get("caption", ""))}</figcaption>'
+    return f'<figure{rank}><div class="wide">{picture}</div>{caption}{_downloads("figure", files)}</figure>'
 
 
 def _downloads(what: str, files: Mapping[str, bytes]) -> str:

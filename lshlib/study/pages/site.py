@@ -14,12 +14,12 @@ from urllib.parse import quote, unquote
 import nbformat
 
 from lshlib.data.builtin import BUILT_IN
-from lshlib.study import store
-from lshlib.study.display import describe, plain
+from lshlib.study.notebook.prose import describe, plain
 from lshlib.study.pages import outputs
 from lshlib.study.pages.article import answer_of, article, parse, relink, text_of
 from lshlib.study.pages.frame import TEMPLATES, framed
-from lshlib.study.pages.prose import markdown
+from lshlib.study.pages.markup import markdown
+from lshlib.study.results import store
 
 FINDINGS = 3
 _WRITTEN_LAST = ("index.html", "README.md", "results.csv")
@@ -167,6 +167,8 @@ def _front_page(out: Path, facts: dict[str, Any]) -> Any:
         for part in parts:
             for tag in [part, *part.select("[id]")]:
                 del tag["id"]
+            for number in part.select(".number"):  # it is the figure's number in its own report
+                number.decompose()
         return "".join(map(str, parts))
 
     front = facts["front"]

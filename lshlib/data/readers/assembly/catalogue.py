@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lshlib.data.ids import encode
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.decoding import decoded
 from lshlib.data.readers.cells.kinds import Lines
 from lshlib.data.readers.cells.text import delimited
 from lshlib.data.readers.source.files import File
 from lshlib.data.readers.source.folders import CATALOGUES
 from lshlib.data.readers.vocabulary import plain
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 # The meaning of the 19 flags that end each line of u.item.
 _GENRES = """unknown Action Adventure Animation Children's Comedy Crime Documentary Drama Fantasy

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from lshlib.data.ids import Ids
-from lshlib.data.options import Reading
 from lshlib.data.ratings import Ratings
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.assembly.rules import (
     check_left,
     cut_at,
@@ -18,7 +18,7 @@ from lshlib.data.readers.assembly.rules import (
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.values import narrowed
 from lshlib.data.sorting import sorted_rows, tally
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 
 def from_ratings(ratings: Ratings) -> Entries:

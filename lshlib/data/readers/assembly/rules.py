@@ -6,9 +6,10 @@ The rules go by counts, so that they serve a table in memory and one in pieces o
 import numpy as np
 import pandas as pd
 
-from lshlib.data.options import Misread, Reading, counted, quoted
+from lshlib.data.read_options import Misread, Reading
 from lshlib.data.readers.columns.entries import Gaps
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import counted, quoted
 
 _BLANKS = "[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]"
 _UNSEEN = "[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"

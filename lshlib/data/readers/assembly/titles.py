@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from lshlib.data.ids import as_arrow, encode, locate
-from lshlib.data.options import Reading, counted, quoted
 from lshlib.data.ratings import Ratings
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.assembly import catalogue
 from lshlib.data.readers.cells import cells_of
 from lshlib.data.readers.cells.kinds import Lines, Table
@@ -23,8 +23,9 @@ from lshlib.data.readers.cells.text import delimited, is_number
 from lshlib.data.readers.source.files import naming, on_disk
 from lshlib.data.readers.source.folders import CATALOGUES, unwrapped
 from lshlib.data.readers.vocabulary import plain, roles_named
-from lshlib.errors import InputError
-from lshlib.files import existing
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.files import existing
+from lshlib.helpers.words import counted, quoted
 
 _TITLE = (r".*(title|titel|titre|titulo)", r"name|.*(?<!file)name|nom|nombre|label", r".*desc(ription)?")
 _GENRES = r"genres?|.*categor(y|ies)|tags"

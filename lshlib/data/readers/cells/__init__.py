@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells import arrays, arrow
 from lshlib.data.readers.cells.decoding import decoded
 from lshlib.data.readers.cells.kinds import Lines, Table

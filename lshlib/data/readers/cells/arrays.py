@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.kinds import Table
 from lshlib.data.readers.cells.objects import cells_in
 from lshlib.data.readers.source.files import File, in_memory, intact
 from lshlib.data.readers.source.limits import check_size
 from lshlib.data.sorting import BLOCK, blocks, in_shares
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 _PICKLED = "It holds pickled Python objects, which could run code when read. Save it as an array of numbers."
 

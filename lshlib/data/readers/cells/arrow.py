@@ -13,12 +13,13 @@ import pandas as pd
 import pyarrow as pa
 
 from lshlib.data.ids import as_arrow
-from lshlib.data.options import Reading, quoted
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.kinds import Table, row_number
 from lshlib.data.readers.cells.text import offset, without_top
 from lshlib.data.readers.source.files import File, intact
 from lshlib.data.readers.source.limits import check_size
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 _FAULTS = (pa.ArrowException, OSError, ValueError, TypeError, KeyError)
 _JSON_TYPES = {frozenset({str}): pa.string(), frozenset({int}): pa.int64(), frozenset({bool}): pa.bool_()}

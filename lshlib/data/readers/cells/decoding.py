@@ -5,8 +5,8 @@ import re
 
 import pyarrow as pa
 
-from lshlib.data.options import Reading
-from lshlib.errors import InputError
+from lshlib.data.read_options import Reading
+from lshlib.helpers.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -9,10 +9,11 @@ import pyarrow as pa
 from scipy import sparse
 
 from lshlib.data.builtin import BUILT_IN
-from lshlib.data.options import Reading, quoted
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.kinds import Sets
 from lshlib.data.readers.vocabulary import roles_named
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 _ROW = list | tuple | np.ndarray
 

@@ -11,11 +11,12 @@ from itertools import islice
 import pyarrow.compute as pc
 
 from lshlib.data.ids import SPACES
-from lshlib.data.options import DELIMITERS, Misread, Reading, counted, quoted
+from lshlib.data.read_options import DELIMITERS, Misread, Reading
 from lshlib.data.readers.cells.decoding import as_array, line_at
 from lshlib.data.readers.cells.kinds import Lines
 from lshlib.data.readers.vocabulary import roles_named
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import counted, quoted
 
 Record = tuple[int, list[str]]  # the line it begins on, and its cells
 SAMPLE = 200  # records that decide the delimiter and the header

@@ -14,12 +14,13 @@ from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.utils import get_column_letter
 
 from lshlib.data.ids import cell_text
-from lshlib.data.options import Reading, counted, quoted
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.kinds import Lines
 from lshlib.data.readers.source.files import File, intact
 from lshlib.data.readers.source.limits import check_size
 from lshlib.data.readers.vocabulary import roles_named
-from lshlib.errors import InputError, unknown
+from lshlib.helpers.errors import InputError, unknown
+from lshlib.helpers.words import counted, quoted
 
 MAX_ROWS = 1 << 20  # as in Excel
 GAP = 100  # empty columns, beyond which a cell is no part of the table

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lshlib.data.options import Misread, Reading, quoted
+from lshlib.data.read_options import Misread, Reading
 from lshlib.data.readers.cells.kinds import Lines, Sets, Table
 from lshlib.data.readers.cells.text import delimited
 from lshlib.data.readers.columns import frames, lines, lists, matrices, sets, wide
 from lshlib.data.readers.columns.entries import Entries
+from lshlib.helpers.words import quoted
 
 
 def entries_of(cells: Any, reading: Reading) -> Entries:

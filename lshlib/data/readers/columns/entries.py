@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lshlib.data.ids import Ids, as_arrow, encode, is_list, joined
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.kinds import Where, row_number
 from lshlib.data.readers.columns.values import numbers
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 
 class Gaps(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lshlib.data.ids import encode
-from lshlib.data.options import Reading, quoted
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.kinds import Table, row_number
 from lshlib.data.readers.columns.entries import Entries, from_columns
 from lshlib.data.readers.columns.matrices import from_dense, positions
@@ -12,7 +12,8 @@ from lshlib.data.readers.columns.names import keep_names, name_columns
 from lshlib.data.readers.columns.roles import by_name, by_position, find, skipped
 from lshlib.data.readers.columns.values import numbers
 from lshlib.data.readers.vocabulary import roles_named
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 
 def from_table(table: Table, reading: Reading) -> Entries:

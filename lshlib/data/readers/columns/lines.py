@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from lshlib.data.ids import SPACES
-from lshlib.data.options import Misread, Options, Reading, counted, quoted
+from lshlib.data.read_options import Misread, Options, Reading
 from lshlib.data.readers.cells.text import SAMPLE, Record, Text, is_number, note_title, offset, usual_width
 from lshlib.data.readers.columns.entries import Entries, from_columns
 from lshlib.data.readers.columns.names import keep_names, name_columns
 from lshlib.data.readers.columns.roles import Columns, by_name, by_position
 from lshlib.data.readers.vocabulary import is_name, roles_named
+from lshlib.helpers.words import counted, quoted
 
 
 def read_table(text: Text, reading: Reading) -> Entries:

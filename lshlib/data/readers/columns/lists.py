@@ -6,8 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshlib.data.ids import as_arrow, encode
-from lshlib.data.options import Reading, quoted
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.columns.entries import Entries
+from lshlib.helpers.words import quoted
 
 MARKS = (",", ";", "|", " ")
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lshlib.data.ids import Ids, encode
-from lshlib.data.options import Misread, Options, Reading, quoted
+from lshlib.data.read_options import Misread, Options, Reading
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.values import numbers
-from lshlib.errors import InputError, shell_word
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted, shell_word
 
 _MARGINS = ("total", "grand total", "sum", "average", "mean")
 

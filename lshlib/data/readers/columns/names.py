@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from lshlib.data.ids import Ids, as_arrow
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.roles import Columns
 from lshlib.data.readers.vocabulary import NOUNS, plain
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
 
 _ENDING = "(name|title|description|desc)"
 

@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshlib.data.ids import SPACES, encode
-from lshlib.data.options import Reading, quoted
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.cells.decoding import as_array
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.values import narrowed, numbers
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 
 def is_netflix(data: bytes) -> bool:

@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from lshlib.data.options import Misread, Reading, counted, quoted
+from lshlib.data.read_options import Misread, Reading
 from lshlib.data.readers.vocabulary import NAMES, NOUNS, ROLES, plain, roles_named
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import counted, quoted
 
 # Columns that are plainly no rating, and the index columns of pandas and R.
 _BESIDE = re.compile(

@@ -11,14 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshlib.data.ids import Ids, encode
-from lshlib.data.options import Misread, Reading, quoted
+from lshlib.data.read_options import Misread, Reading
 from lshlib.data.readers.cells.kinds import Sets
 from lshlib.data.readers.cells.text import SAMPLE, Record, Text
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.roles import skipped
 from lshlib.data.readers.columns.values import numbers
 from lshlib.data.readers.vocabulary import roles_named
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 Line = tuple[Any, list[str]]  # an owner and its items
 

@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshlib.data.ids import SPACES, as_arrow, distinct
-from lshlib.data.options import Misread, Options, Reading, quoted
+from lshlib.data.read_options import Misread, Options, Reading
 from lshlib.data.readers.cells.kinds import Where, row_number
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 _BLANKS = r"NA N/A n/a na NaN nan None none null NULL ? - -- . #N/A \N missing unknown"
 BLANKS = set(_BLANKS.split())  # the usual words for "not rated"

@@ -7,13 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshlib.data.ids import encode
-from lshlib.data.options import Misread, Reading, quoted
+from lshlib.data.read_options import Misread, Reading
 from lshlib.data.readers.cells.text import SAMPLE, Text, note_title
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.matrices import from_grid
 from lshlib.data.readers.columns.roles import find, skipped
 from lshlib.data.readers.columns.values import numbers
-from lshlib.errors import InputError
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted
 
 _YES = ["true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero"]
 TICKS = {*_YES, "false", "f", "no", "n", "falsch", "faux", "falso", "?", ""}

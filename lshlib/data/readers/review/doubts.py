@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshlib.data.ids import encode
-from lshlib.data.options import Options, Reading, quoted
+from lshlib.data.read_options import Options, Reading
 from lshlib.data.readers.cells.text import is_number
 from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.lists import MARKS, members
@@ -15,6 +15,7 @@ from lshlib.data.readers.columns.values import BLANKS
 from lshlib.data.readers.review import looks
 from lshlib.data.readers.review.looks import Rows, column_choices, columns_of, counts_up, mostly
 from lshlib.data.readers.vocabulary import roles_named
+from lshlib.helpers.words import quoted
 
 _PRODUCT = r"B0[0-9A-Z]{8}|\d{9}[\dX]|tt\d{7,8}|(?i:(item|movie|product|book|song)[-_ ]?\d+)"
 _REVIEWER = r"A[0-9A-Z]{8,}|(?i:user[-_ ]?\d+)"

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, zip_longest
 
-from lshlib.data.options import Options, Reading
+from lshlib.data.read_options import Options, Reading
 from lshlib.data.readers.cells.text import is_number, usual_width
 from lshlib.data.readers.columns.values import BLANKS
 from lshlib.data.readers.columns.wide import TICKS

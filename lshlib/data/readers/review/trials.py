@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lshlib.data.ids import cell_text
-from lshlib.data.options import DELIMITERS, Misread, Options, Reading, quoted
+from lshlib.data.read_options import DELIMITERS, Misread, Options, Reading
 from lshlib.data.readers.assembly.rules import report_gaps
 from lshlib.data.readers.cells import head_of
 from lshlib.data.readers.cells.kinds import Lines
@@ -21,7 +21,8 @@ from lshlib.data.readers.columns.entries import Entries
 from lshlib.data.readers.columns.sets import set_records
 from lshlib.data.readers.review.doubts import Doubt, Totals, doubts
 from lshlib.data.readers.review.looks import layouts, mostly
-from lshlib.errors import InputError, shell_word
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import quoted, shell_word
 
 WHOLE = 1 << 21  # bytes, up to which an option is tried on the whole file too
 TRIALS, DEPTH, WAYS = 20, 4, 2

@@ -15,10 +15,10 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.source.limits import check_size, unpacked
-from lshlib.errors import InputError
-from lshlib.files import note_input
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.files import note_input
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from lshlib.data.builtin import BUILT_IN
-from lshlib.data.options import Reading
+from lshlib.data.read_options import Reading
 from lshlib.data.readers.source.files import (
     File,
     from_stream,
@@ -23,8 +23,8 @@ from lshlib.data.readers.source.files import (
     standard_input,
 )
 from lshlib.data.readers.source.limits import RATIO, check_size
-from lshlib.errors import InputError
-from lshlib.files import existing
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.files import existing
 
 CATALOGUES = ("movies.csv", "movies.dat", "u.item", "movie_titles.csv", "movie_titles.txt")
 # In a folder or an archive, the first pattern that matches any files picks them.

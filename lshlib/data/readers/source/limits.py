@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
-from lshlib.data.options import Reading
-from lshlib.errors import InputError
+from lshlib.data.read_options import Reading
+from lshlib.helpers.errors import InputError
 
 SHARE = 4  # parsing takes about this many times a text's size
 RATIO, GENEROUS = 200, 1e9  # ratings pack far less tightly than that; up to this size nobody asks

@@ -1,0 +1,1 @@
+"""What every part needs: errors, files, threads, progress, wording, and calling a user's own code."""

@@ -1,0 +1,78 @@
+"""Calls into a family or a measure that may be the user's, with a check on what comes back."""
+
+from typing import Any
+
+import numpy as np
+
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.usercode import blamed, located
+
+
+def signatures(family: Any, matrix: Any, length: int, seed: int) -> np.ndarray:
+    """`family.sign`, which gets a copy of the rows that are not empty."""
+    filled = np.diff(matrix.indptr) > 0
+    shape, method = (int(filled.sum()), length), located(family.sign)
+    with blamed(f"{type(family).__name__}.sign"):
+        hashes = family.sign(matrix[filled], length, seed) if shape[0] else np.zeros(shape, np.uint32)
+    if not isinstance(hashes, np.ndarray) or hashes.shape != shape:
+        got = f"the shape {hashes.shape}" if isinstance(hashes, np.ndarray) else type(hashes).__name__
+        raise InputError(f"{method} returned {got}. Return a NumPy array of shape {shape}: rows × length.")
+    if hashes.dtype.kind not in "biu":
+        raise InputError(f"{method} returned {hashes.dtype} values. Return integers, as with astype(int).")
+    whole = np.zeros((len(filled), length), np.uint8 if hashes.dtype == bool else hashes.dtype)
+    whole[filled] = hashes
+    if family.built_in and family.measure == "jaccard":  # the least of nothing
+        whole[~filled] = 2**family.bits - 1
+    return whole
+
+
+def scores(measure: Any, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """`measure.score`."""
+    with blamed(f"{type(measure).__name__}.score"):
+        given = np.asarray(measure.score(dot, x, y), float)
+    if not measure.built_in and (given.shape != dot.shape or np.isnan(given).any()):
+        got = "NaN" if given.shape == dot.shape else f"the shape {given.shape}, not {dot.shape}"
+        raise InputError(f"{located(measure.score)} returned {got}. Return a number for each pair.")
+    return given
+
+
+def check_similarity(measure: Any) -> None:
+    """Try a user's measure on a few tiny sets: equal ones, nested ones both ways round, and strangers."""
+    same, nested, reverse, apart = scores(measure, *np.array([[2.0, 2, 2, 0], [2, 2, 3, 2], [2, 3, 2, 2]]))
+    method = located(measure.score)
+    if abs(nested - reverse) > 1e-9:
+        raise InputError(f"{method} changes when x and y swap. A pair has no order, so treat the two alike.")
+    if not measure.is_distance and (same > 1 + 1e-9 or same < apart):
+        raise InputError(
+            f"{method} gives {same:g} for equal rows and {apart:g} for strangers. "
+            "Return a similarity that is at most 1, and higher for closer rows."
+        )
+
+
+def law(measure: Any, family: Any, similarity: Any, n_items: int) -> np.ndarray | None:
+    """`measure.collision`, for similarities of any shape."""
+    similarity = np.asarray(similarity, float)
+    with blamed("The collision law"):
+        given = measure.collision(similarity.flatten(), family, n_items)
+    if given is not None and np.shape(given) not in ((), (similarity.size,)):
+        raise InputError(f"{located(family.probability)} must return one probability for each similarity.")
+    return None if given is None else (np.zeros(similarity.size) + given).reshape(similarity.shape)[()]
+
+
+def least_cosine(goal: Any) -> float:
+    """How small cos θ can be in a pair that meets a goal with the user's measure.
+
+    Found on a grid of energies and dot products, less a margin for what lies between its points.
+    """
+    binary = goal.measure.binary
+    smaller, ratio = np.geomspace(1 if binary else 1e-12, 1e9, 16), np.exp(np.sinh(np.linspace(0, 3.8, 40)))
+    x, ratio, part = (axis.ravel() for axis in np.meshgrid(smaller, ratio, np.linspace(binary - 1, 1, 201)))
+    x, y = (x.round(), (x * ratio).round()) if binary else (x, x * ratio)
+    most = x if binary else np.sqrt(x * y)
+    dot = (part * most).round() if binary else part * most
+    with np.errstate(all="ignore"), blamed(f"{type(goal.measure).__name__}.score"):
+        both = [np.asarray(goal.measure.score(dot, *energies), float) for energies in ((x, y), (y, x))]
+    if any(score.shape != dot.shape for score in both):
+        return -1.0
+    met = np.any([goal.accepts(score) | np.isnan(score) for score in both], axis=0)
+    return 0.97 * float(((dot - 0.01 * most) / np.sqrt(x * y))[met].min(initial=1))

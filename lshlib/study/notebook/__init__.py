@@ -1,0 +1,1 @@
+"""What a notebook calls: prose, tables, figures, its parameters and its data."""

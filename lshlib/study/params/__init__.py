@@ -1,0 +1,1 @@
+"""What a params file asks for: its keys, its grids, and the data, code and notebooks that it names."""

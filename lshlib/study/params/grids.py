@@ -1,0 +1,105 @@
+"""Grids of t', h, r and b, and the bandings they stand for."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from lshlib.core.banding import Banding
+from lshlib.helpers.errors import InputError, unknown
+from lshlib.helpers.usercode import file_of
+
+MAX_SETTINGS = 5_000  # in one notebook run
+SETTING = ["family", "hyperplanes", "signature_score", "signature_threshold", "length", "rows", "bands"]
+
+Value = TypeVar("Value")
+Model = TypeVar("Model", bound="Section")
+OneOrMore = Annotated[list[Value], BeforeValidator(lambda value: value if type(value) is list else [value])]
+Count = Annotated[int, Field(ge=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    """A part of a params file, in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise InputError(f"Expected keys such as {', '.join(cls.model_fields)}, not {given!r:.60}.")
+        for key in given:
+            if key not in cls.model_fields and cls.model_config["extra"] == "forbid":
+                raise unknown("key", key, cls.model_fields)
+        return given
+
+    @classmethod
+    def of(cls: type[Model], given: Any) -> Model:
+        try:
+            return cls.model_validate(given)
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            where = " > ".join(f"#{part + 1}" if type(part) is int else str(part) for part in error["loc"])
+            cause = error.get("ctx", {}).get("error") or f"{error['msg']} (got {error['input']!r:.60})."
+            cause = "This key is required." if error["type"] == "missing" else cause
+            raise InputError(f"{where}: {cause}" if where else str(cause)) from None
+
+
+class Grid(Section):
+    """Every combination of the values given. Two of length, rows and bands settle the third."""
+
+    family: OneOrMore[str | None] = Field([None], min_length=1)
+    hyperplanes: OneOrMore[str] = Field(["gaussian"], min_length=1)
+    signature_score: OneOrMore[str] = Field(["share"], min_length=1)
+    signature_threshold: OneOrMore[Share | None] = Field([None], min_length=1)
+    length: OneOrMore[Count | None] = Field([None], min_length=1)
+    rows: OneOrMore[Count | None] = Field([None], min_length=1)
+    bands: OneOrMore[Count | None] = Field([None], min_length=1)
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(getattr(self, name)) for name in SETTING)
+
+    def expand(self) -> Iterable[Banding]:
+        axes = ("family", "hyperplanes", "signature_score", "length", "rows", "bands", "signature_threshold")
+        for values in itertools.product(*(getattr(self, axis) for axis in axes)):
+            given = dict(zip(axes, values, strict=True))
+            rows, bands = _rows_and_bands(*(given.pop(key) for key in ("length", "rows", "bands")))
+            yield Banding(rows=rows, bands=bands, **given)
+
+
+def usual_family(measure: str) -> str:
+    """The name of the family that a measure has if none is given."""
+    return "default" if file_of(measure) else "minhash" if measure == "jaccard" else "hyperplanes"
+
+
+def _rows_and_bands(length: Any, rows: Any, bands: Any) -> tuple[int, int]:
+    if [length, rows, bands].count(None) > 1:
+        raise InputError("A setting needs two of length, rows and bands.")
+    if rows and bands:
+        if length not in (None, rows * bands):
+            raise InputError(
+                f"length {length} is not rows × bands: {rows} × {bands} = {rows * bands}. "
+                "Give two of the three, and the third follows."
+            )
+        return rows, bands
+    if length % (rows or bands):
+        given = f"rows {rows}" if rows else f"bands {bands}"
+        raise InputError(f"length {length} is not rows × bands: it is no multiple of {given}.")
+    return rows or length // bands, bands or length // rows
+
+
+def expand(grids: list[Grid]) -> list[Banding]:
+    """The distinct bandings of some grids, in order. A huge grid is refused before it is built."""
+    size = sum(grid.size for grid in grids)
+    if size > MAX_SETTINGS:
+        raise InputError(f"The grid has {size:,} settings, and the limit is {MAX_SETTINGS:,}. Thin it out.")
+    return list(dict.fromkeys(banding for grid in grids for banding in grid.expand()))
+
+
+def bandings(settings: Mapping[str, Any] | list[Mapping[str, Any]]) -> list[Banding]:
+    """The bandings of a grid, or of a list of grids, such as {"length": 150, "rows": [5, 6]}."""
+    return expand([Grid.of(grid) for grid in (settings if isinstance(settings, list) else [settings])])

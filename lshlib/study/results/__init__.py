@@ -1,0 +1,1 @@
+"""What a sweep stores, and reading it back as tables."""

@@ -1,0 +1,40 @@
+"""Stored studies side by side, on one page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from lshlib.helpers.errors import InputError
+from lshlib.study import pages
+from lshlib.study.params.templates import find_notebook
+from lshlib.study.results import loader, store
+from lshlib.study.running.execution import run_notebook, with_files
+
+MAX_STUDIES = 26  # each has a letter
+
+
+def compare(folders: Sequence[Path], out: Path, dataset: str | None = None) -> Path:
+    """Run compare.ipynb on the results in `folders`. Returns its page, in `out` with the notebook."""
+    if not 2 <= len(folders) <= MAX_STUDIES:
+        raise InputError(f"Give the folders of 2 to {MAX_STUDIES} sweeps, such as runs/before runs/after.")
+    for folder in folders:
+        try:
+            loader.read(folder, dataset)
+        except InputError as error:
+            raise InputError(str(error) if str(folder) in str(error) else f"{folder}: {error}") from None
+    page, copy = out / "index.html", out / "compare.ipynb"
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. The comparison needs a folder.")
+    ours = copy.is_file() and b"injected-parameters" in copy.read_bytes()
+    if not ours and (page.exists() or copy.exists()) or (out / store.MANIFEST).exists():
+        raise InputError(f"{out} holds files that a comparison would replace. Choose another with --out.")
+    whole = [folder.resolve() for folder in folders]
+    distinct = len({folder.name for folder in whole}) == len(set(whole))
+    names = [folder.name if distinct else f"{folder.parent.name}/{folder.name}" for folder in whole]
+    notebook = find_notebook("compare", Path("notebooks"))
+    parameters = {"results": list(map(str, whole)), "dataset": dataset, "names": names}
+    outcome = run_notebook(with_files(notebook.content, notebook.files), parameters)
+    store.write(copy, outcome.notebook)
+    store.write(page, pages.render(outcome.notebook, error=outcome.error, name="compare"))
+    if outcome.error:
+        raise InputError(f"The comparison failed, as {copy} shows: {outcome.error}")
+    return page

@@ -1,0 +1,192 @@
+"""The sweep: run what is missing, then render the reports."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from lshlib.data.builtin import built_in
+from lshlib.helpers import progress
+from lshlib.helpers.errors import InputError, unknown
+from lshlib.helpers.workers import cores
+from lshlib.study import pages
+from lshlib.study.auto.params_file import write_params
+from lshlib.study.params.schema import MAX_JOBS, Data, read_study
+from lshlib.study.params.templates import Task
+from lshlib.study.results import store
+from lshlib.study.running import folder
+from lshlib.study.running.agenda import Agenda
+from lshlib.study.running.execution import Kernels, Outcome, run_notebook, with_files
+
+Log = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Summary:
+    index: Path
+    ran: int
+    skipped: int
+    failures: dict[Path, str]  # the executed notebook, and what went wrong in it
+
+
+def sweep(
+    params: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    data: str | os.PathLike[str] | None = None,
+    data_options: Mapping[str, Any] | None = None,
+    reports: Iterable[str] | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    log: Log | None = None,
+) -> Summary:
+    """Run the study in a params file, as `lshlib sweep` does.
+
+    `out` defaults to the file's `out`, or else runs/<its name>. `data` replaces the first data set, and
+    `data_options` are options of `lshlib.load` for that one. `reports` renders only those named, and
+    runs only what they read; an empty list runs everything. `jobs` notebooks run at once, and share the
+    cores. An `executor` takes the measuring runs, and must see the data at the same path; reports run
+    here. `log` is called with each line of news.
+    """
+    log = log or (lambda line: None)
+    params = Path(params)
+    study = read_study(params)
+    name, main = next(iter(study.data.items()))
+    if data is not None:
+        source = data if built_in(data) else Path(data).expanduser().absolute()
+        main = Data.of({"source": str(source), "items": main.items})
+    options = dict(data_options or {})
+    if isinstance(titles := options.get("titles"), str | os.PathLike):
+        options["titles"] = str(Path(titles).expanduser().absolute())
+    study.data[name] = Data.of(main.model_dump() | options)
+    jobs = study.jobs if jobs is None else jobs
+    if not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}.")
+    if out is None:
+        out = params.parent / Path(study.out).expanduser() if study.out else Path("runs", params.stem)
+    out = Path(out)
+    folder.check(out)
+    beside, threads = params.resolve().parent, max(cores() // jobs, 1)
+    with closing(Kernels(jobs)) as kernels:
+        with nullcontext() if executor and not study.reports else kernels.starting():
+            agenda = Agenda(study, beside, out.absolute(), threads, log, kernels.shelf)
+        return _carry_out(agenda, reports, beside, out, kernels, executor, log)
+
+
+def _carry_out(
+    agenda: Agenda,
+    reports: Iterable[str] | None,
+    beside: Path,
+    out: Path,
+    kernels: Kernels,
+    executor: Executor | None,
+    log: Log,
+) -> Summary:
+    chosen = _choose(agenda.reports, reports)
+    runs = agenda.read_by(chosen) if reports is not None and chosen else agenda.runs
+    for note in agenda.notes:
+        log(note)
+    with folder.locked(out, log):
+        folder.begin(out, agenda.manifest())
+        if any(experiment.is_auto for experiment in agenda.study.experiments):
+            file = write_params(out / "resolved.yml", agenda.definite(), beside, agenda.remarks)
+            log(f"What `auto` chose is in {file}.")
+        missing = [task for task in runs if not store.is_finished(out / "runs" / task.name)]
+        skipped, unread = len(runs) - len(missing), len(agenda.runs) - len(runs)
+        rest = f", {unread} not needed" if unread else ""
+        log(f"Runs: {len(missing)} to do, {skipped} already finished{rest}.")
+        failures = _measure(missing, executor or kernels, out, log)
+        notes = folder.keep_table(out)
+        with _outcomes(chosen, kernels, "Rendering reports", log) as outcomes:
+            for task, outcome in outcomes:
+                notebook, error = _keep_report(out, task, outcome, agenda)
+                failures |= {notebook: error} if error else {}
+        pages.write_index(out, agenda.manifest(), agenda.notes + notes, failures)
+    for note in notes:
+        log(note)
+    return Summary(out / "index.html", len(missing), skipped, failures)
+
+
+def _measure(tasks: list[Task], pool: Executor | Kernels, out: Path, log: Log) -> dict[Path, str]:
+    """Do the runs and store them. Those that try many seeds come last, since they need the true pairs."""
+    failures = {}
+    for label, lucky in [("Running", False), ("Trying more seeds", True)]:
+        some = [task for task in tasks if (task.entry["kind"] == "luck") == lucky]
+        with _outcomes(list(_with_pairs(some, out)) if lucky else some, pool, label, log) as outcomes:
+            for task, outcome in outcomes:
+                notebook, error = folder.keep_run(out, task, outcome)
+                if error and any(name in error for name in task.notebook.files if name.endswith(".py")):
+                    raise InputError(f"{error.removeprefix('InputError: ')} The sweep stopped at {notebook}.")
+                if error:
+                    failures[notebook] = error
+    return failures
+
+
+def _with_pairs(tasks: list[Task], out: Path) -> Iterator[Task]:
+    for task in tasks:
+        if store.is_finished(exact := out / "runs" / task.entry["exact"]):
+            files = task.notebook.files | {"pairs.parquet": (exact / "pairs.parquet").read_bytes()}
+            yield replace(task, notebook=replace(task.notebook, files=files))
+
+
+def _choose(reports: list[Task], names: Iterable[str] | None) -> list[Task]:
+    if names is None:
+        return reports
+    wanted = {name.removesuffix(".ipynb") for name in ([names] if isinstance(names, str) else names)}
+    for name in wanted - {task.name for task in reports}:
+        raise unknown("report", name, [task.name for task in reports])
+    return [task for task in reports if task.name in wanted]
+
+
+@contextmanager
+def _outcomes(
+    tasks: list[Task], pool: Executor | Kernels, label: str, log: Log
+) -> Iterator[Iterator[tuple[Task, Outcome]]]:
+    """The outcomes as they come. Leaving the block early, as on Ctrl-C, drops those not yet started."""
+    futures: dict[Future[Outcome], Task] = {}
+
+    def outcomes() -> Any:
+        times = [time.monotonic()]
+        for task in tasks:
+            content = with_files(task.notebook.content, task.notebook.files)
+            if isinstance(pool, Kernels):
+                futures[pool.submit(content, task.parameters, tidy=task.notebook.built_in)] = task
+            else:
+                futures[pool.submit(run_notebook, content, task.parameters)] = task
+        with progress.bar(label, len(tasks), delay=0) as bar:
+            for done, future in enumerate(as_completed(futures), 1):
+                task = futures.pop(future)
+                try:
+                    outcome = future.result()
+                except Exception as error:  # a lost worker or a full scratch disk fails this run alone
+                    outcome = Outcome(task.notebook.content, {}, f"{type(error).__name__}: {error}")
+                yield task, outcome
+                bar.update()
+                if bar.disable:  # as in a log file
+                    times.append(time.monotonic())
+                    left = _time_left(times, len(futures))
+                    log(f"{label}: {done} of {len(tasks)}, {task.name}{left * bool(futures)}")
+
+    try:
+        with closing(outcomes()) as stream:
+            yield stream
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _time_left(times: list[float], count: int) -> str:
+    """From when the notebooks were submitted and ended. The first also waited for kernels and compiling."""
+    times = times[1:] if len(times) > 3 else times
+    left = max(count * (times[-1] - times[0]) / (len(times) - 1), 1)
+    return f", about {left:.0f} s left" if left < 100 else f", about {left / 60:.0f} min left"
+
+
+def _keep_report(out: Path, task: Task, outcome: Outcome, agenda: Agenda) -> tuple[Path, str | None]:
+    notebook = out / "reports" / f"{task.name}.ipynb"
+    pages.write_report(notebook, outcome.notebook, [report.name for report in agenda.reports], outcome.error)
+    return notebook, outcome.error
