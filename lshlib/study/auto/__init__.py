@@ -1,1 +1,1 @@
-"""What `auto` chooses from the data: measures, thresholds and grids. docs/report.md gives the rules."""
+"""What `auto` chooses from the data: measures, thresholds and grids. docs/your-data.md gives the rules."""
