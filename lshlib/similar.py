@@ -50,8 +50,8 @@ def similar_pairs(
     Each true pair is found with probability at least `recall` (0.99; 1 is the exact join), by the
     cheapest plan that fits in `memory` gigabytes. A `Banding` sets the rows and bands by hand,
     "auto" has the planner choose among bandings only, and "lsh" among all plans but the exact joins.
-    Every pair returned was verified on the data. The table's `attrs` hold the "plan", the "funnel"
-    and, if it is empty, a "hint".
+    Every pair returned was verified on the data. The table's `attrs` hold the "plan", whether it
+    was "exact", the "funnel" and, if the table is empty, a "hint".
 
     With a Dask `client` the search runs on its workers, which read Parquet `data` themselves.
     """
@@ -70,7 +70,11 @@ def similar_pairs(
                 )
             batches.append(batch)
         table = search.table(batches)
-        table.attrs = {"plan": str(search.plan), "funnel": asdict(search.funnel)}
+        table.attrs = {
+            "plan": str(search.plan),
+            "exact": search.plan.is_exact,
+            "funnel": asdict(search.funnel),
+        }
         if table.empty:
             table.attrs["hint"] = search.hint()
     return table

@@ -109,3 +109,10 @@ def test_small_distances_between_long_vectors_are_exact(low, high, gap):
 def test_ratings_too_extreme_to_square_are_refused(value):
     with pytest.raises(InputError, match="Rescale"):
         lshlib.similar_pairs(sparse.csr_array(np.full((2, 2), value)), "cosine")
+
+
+def test_a_table_says_whether_its_search_was_exact():
+    sets = {"ann": {1, 2, 3}, "bo": {1, 2, 3}, "cy": {4}}
+    assert lshlib.similar_pairs(sets).attrs["exact"] is True
+    assert lshlib.similar_pairs(sets, top=1).attrs["exact"] is True
+    assert lshlib.similar_pairs(sets, banding=lshlib.Banding(rows=2, bands=4)).attrs["exact"] is False

@@ -162,7 +162,7 @@ def summary(search: "Search", what: str, *, hints: bool = True) -> str:
     about = "about " if funnel.candidates_estimated else ""
     bucket = f" Largest bucket: {funnel.largest_bucket:,}." if funnel.largest_bucket else ""
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in funnel.seconds.items())
-    checked = "checked pair" if str(search.plan).startswith("exact") else "signature pair"
+    checked = "checked pair" if search.plan.is_exact else "signature pair"
     goal = str(search.request.goal)
     if what == "items":
         goal = goal.replace("two rated", "two has").replace("items", "users")

@@ -34,6 +34,7 @@ class Hashing:
     count_every: int = 1
     shared: int = 0
     together: int = 1
+    is_exact = False
 
     @classmethod
     def of(cls, banding: Banding, goal: Goal) -> "Hashing":
@@ -101,6 +102,7 @@ class Scan:
     allowed: tuple[int, ...]
     apart: tuple[int, ...]
     mean: np.ndarray = field(compare=False, repr=False)
+    is_exact = False
 
     @property
     def row_bytes(self) -> int:

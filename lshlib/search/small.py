@@ -20,8 +20,16 @@ TINY = 2e7  # the same once the engine is loaded
 MAX_RATINGS = 1_000_000
 
 
+class CorePlan(NamedTuple):
+    description: str
+    is_exact: bool
+
+    def __str__(self) -> str:
+        return self.description
+
+
 class Route(NamedTuple):
-    plan: str
+    plan: CorePlan
     run: Callable[[], Iterator[Pairs]]
 
 
@@ -56,7 +64,7 @@ def route(matrix: csr_array, request: Request, funnel: Funnel) -> Route | None:
     if not isinstance(banding, Banding):
         with funnel.timing("plan"):
             small = is_small(products_cost(matrix, goal))
-        plan = "exact join: products of sparse rows"
+        plan = CorePlan("exact join: products of sparse rows", True)
         return Route(plan, lambda: products(Vectors(matrix, goal.measure), goal, funnel)) if small else None
     if not is_small(signing_cost(matrix, banding.length)):
         return None
@@ -70,5 +78,5 @@ def route(matrix: csr_array, request: Request, funnel: Funnel) -> Route | None:
     candidates = min(collisions, len(rows.live) ** 2 / 2)
     if not is_small(10 * collisions + candidates * (banding.length + pair_cost(matrix))):
         return None
-    plan = described(family, banding.length, banding.rows, banding.bands, banding.least)
+    plan = CorePlan(described(family, banding.length, banding.rows, banding.bands, banding.least), False)
     return Route(plan, lambda: lsh(rows, goal, hashes, members, banding, funnel))

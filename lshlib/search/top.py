@@ -10,6 +10,7 @@ from lshlib.core.funnel import Pairs, pack
 from lshlib.core.measures import Goal
 from lshlib.search.copies import originals
 from lshlib.search.running import Search, best_first
+from lshlib.search.small import CorePlan
 
 
 def closest(search: Search, n: int) -> Pairs:
@@ -18,7 +19,7 @@ def closest(search: Search, n: int) -> Pairs:
     goals: Iterable[Goal] = [goal]
     if search.matrix is not None and len((known := _perfect(search, n)).a) == n:
         search.aim(_at(goal, known.score[0]))
-        search.plan, funnel = "exact: identical rows", search.funnel
+        search.plan, funnel = CorePlan("exact: identical rows", True), search.funnel
         funnel.all_pairs = search.all_pairs
         funnel.candidates = funnel.signature_pairs = funnel.found = n
         return known

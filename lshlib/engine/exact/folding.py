@@ -22,6 +22,7 @@ class Folding:
     """Each row is folded into `width` numbers, as `groups` explains. An item that is alone keeps its sign."""
 
     width: int
+    is_exact = True
 
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         live, width = rows.live, min(self.width, rows.n_items)

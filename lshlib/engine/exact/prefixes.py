@@ -25,6 +25,8 @@ class Prefixes:
     shares an item that is in both prefixes. Popular items, whose lists are long, are mostly left out.
     """
 
+    is_exact = True
+
     def prefixes(self, rows: Rows, goal: Goal) -> tuple[Any, np.ndarray, np.ndarray]:
         """The prefixes, with items numbered from the rarest; each row's other energy; and its last item."""
         rarity = (rows.n_items - 1 - rows.rank).astype(np.int32)

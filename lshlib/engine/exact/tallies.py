@@ -40,6 +40,8 @@ class Tallies:
     a high cosine takes many shared items.
     """
 
+    is_exact = True
+
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         needs = needs_of(rows, goal.share, workers)
         size = needs[:, needs.shape[1] // 2] if len(needs) else rows.sizes
