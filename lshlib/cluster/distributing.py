@@ -20,7 +20,8 @@ from lshlib.cluster.tasks import Cluster, Job, grouped
 from lshlib.core.funnel import Funnel
 from lshlib.data import loading
 from lshlib.data.ids import Ids
-from lshlib.data.ratings import Ratings, scale_note, size_note, titles_of
+from lshlib.data.notes import scale_note, sizes_in_words
+from lshlib.data.ratings import Ratings, titles_of
 from lshlib.data.read_options import Reading
 from lshlib.data.readers.assembly.matrix import assemble
 from lshlib.data.readers.assembly.rules import (
@@ -83,7 +84,7 @@ def distribute(source: Any, cluster: Cluster, items: bool, options: dict[str, An
                 blocks = table.blocks(items)
                 review.judge(len(table.known["item"]), int(blocks.sizes.sum()))
             if table.rated or table.scale[1] > 1:  # repeats that were added up are ratings too
-                reading.note(scale_note(*table.scale))
+                reading.notes.append(scale_note(*table.scale))
     if not files:
         ratings = loading.load(source, **options)
         return _sent(ratings.T if items else ratings, cluster)
@@ -114,7 +115,7 @@ class _Table:
         self.pieces: dict[Piece, int | None] = dict.fromkeys(pieces(files, cluster.limits.ratings))
         self.only: Future | None = None  # the ids to keep, if not all
         if len(files) > 1:
-            reading.note(f"{len(files):,} files")
+            reading.note("source", f"{len(files):,} files")
 
     def blocks(self, items: bool) -> Loaded:
         """The steps of `assemble`. Dropping ratings changes the ids, so they are counted again."""
@@ -183,7 +184,7 @@ class _Table:
         for role, ids in self.known.items():
             remark_on_ids(role, ids, self.reading)
         n_users, n_items = (len(rows.labels), width)[:: -1 if items else 1]
-        said = size_note(n_users, n_items, total)
+        said = sizes_in_words(n_users, n_items, total)
         self.scale = min(lows), max(highs)
         return Loaded(
             cluster, matrices, edges, rows.labels, np.concatenate(sizes), said, self.clock.seconds, self.bytes

@@ -8,7 +8,8 @@ from typing import Any
 
 from lshlib.data import standin
 from lshlib.data.builtin import built_in
-from lshlib.data.ratings import Ratings, scale_note
+from lshlib.data.notes import as_note, scale_note
+from lshlib.data.ratings import Ratings
 from lshlib.data.read_options import Reading
 from lshlib.data.readers import flow
 from lshlib.data.readers.assembly.matrix import assemble, from_ratings
@@ -116,7 +117,11 @@ def _part_of(ratings: Ratings, reading: Reading) -> Ratings:
     if not reading.filters and reading.first is None and reading.rating_column is None:
         return ratings
     part = assemble(from_ratings(ratings), reading)
-    notes = (*(note for note in ratings.notes if note not in _scale(ratings)), *reading.notes, *_scale(part))
+    notes = (
+        *(note for note in ratings.notes if as_note(note).kind != "scale"),
+        *reading.notes,
+        *_scale(part),
+    )
     return replace(
         ratings, matrix=part.matrix, users=part.users, items=part.items, rated=part.rated, notes=notes
     )

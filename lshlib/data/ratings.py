@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from lshlib.data.ids import listed, locate
+from lshlib.data.notes import as_note, sizes_in_words
 from lshlib.helpers.errors import InputError
-from lshlib.helpers.words import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,10 +86,45 @@ class Ratings:
             return self.user_titles
         return self.item_titles if self.catalogue is None else self.catalogue["title"]
 
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What the summary line says, as fields that JSON can hold.
+
+        `name`, and the counts `users`, `items` and `ratings`, are the source's even if the ratings are
+        transposed. `scale` is the lowest and the highest rating, or None for data without ratings. `columns`
+        has the name, or the number from 1, of the "user", "item" and "rating" column where there is one.
+        `notes` has the rest, each with its `text`, its `kind` and whether it is `lossy`, which means that
+        something was dropped, merged or left out.
+        """
+        users, items = self._source_shape
+        scale = None
+        if self.rated and self.matrix.nnz:
+            scale = [float(self.matrix.data.min()), float(self.matrix.data.max())]
+        columns: dict[str, str | int] = {}
+        notes = []
+        for note in map(as_note, self.notes):
+            columns.update(note.columns)
+            if note.kind not in ("columns", "scale"):
+                notes.append({"text": str(note), "kind": note.kind, "lossy": note.lossy})
+        return {
+            "name": self.name,
+            "users": users,
+            "items": items,
+            "ratings": int(self.matrix.nnz),
+            "scale": scale,
+            "columns": columns,
+            "notes": notes,
+        }
+
+    @property
+    def _source_shape(self) -> tuple[int, int]:
+        rows, columns = map(int, self.matrix.shape)
+        return (columns, rows) if self.transposed else (rows, columns)
+
     def __repr__(self) -> str:
-        users, items = self.matrix.shape[:: -1 if self.transposed else 1]
+        users, items = self._source_shape
         label = f"{self.name} (synthetic)" if self.synthetic else self.name
-        return "; ".join([f"{label}: {size_note(users, items, self.matrix.nnz)}", *self.notes])
+        return "; ".join([f"{label}: {sizes_in_words(users, items, self.matrix.nnz)}", *self.notes])
 
 
 def titles_of(ids: Any, titles: pd.Series | None) -> list[str]:
@@ -100,12 +135,3 @@ def titles_of(ids: Any, titles: pd.Series | None) -> list[str]:
         found = np.append(titles.fillna("").to_numpy(object), "")[locate(titles.index, distinct)]
         names = np.where(found == "", names, found)
     return names[codes].tolist()
-
-
-def size_note(users: int, items: int, ratings: int) -> str:
-    return f"{counted(users, 'user')}, {counted(items, 'item')}, {counted(ratings, 'rating')}"
-
-
-def scale_note(low: float, high: float) -> str:
-    """The range of the ratings, which gives away a wrong column at a glance."""
-    return f"ratings from {low:,.10g} to {high:,.10g}" if low < high else f"every rating is {low:,.10g}"

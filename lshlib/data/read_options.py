@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
+from lshlib.data.notes import Kind, Note
 from lshlib.helpers.errors import InputError, unknown, whole_number
 
 FORMATS = ("table", "baskets", "adjacency", "wide", "libsvm", "netflix")
@@ -53,7 +54,7 @@ class Reading:
     size_limit: float | None = None
     layout: str = ""  # as it was read: a format, or for a table "named" or "unnamed"
     titles: dict[str, list[Any]] | None = None  # if wanted: by role, a Series of names from each part
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -135,13 +136,13 @@ class Reading:
         ):
             raise InputError(f"{what} has no columns to choose. Leave out the --…-column options.")
 
-    def note(self, text: str) -> None:
+    def note(self, kind: Kind, text: str, columns: dict[str, str | int] | None = None) -> None:
         """Add to the line that says what was understood."""
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(Note(text, kind, columns))
 
-    def warn(self, text: str, advice: str) -> None:
+    def warn(self, kind: Kind, text: str, advice: str) -> None:
         """A note that deserves a warning too."""
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(Note(text, kind))
             self.warnings.append(f"{text}. {advice}")

@@ -38,7 +38,7 @@ def _journey(table: str, *columns: str) -> pd.DataFrame:
 
 def _products(users: pd.Series, items: pd.Series, counts: Any, what: str, reading: Reading) -> Ratings:
     reading.refuse_columns("This data set")
-    reading.note(what)
+    reading.note("source", what)
     reading.repeats = reading.repeats or "first"
     ratings = assemble(from_columns(users.to_numpy(), items.to_numpy(), counts, reading), reading)
     products = _journey("products", "product_id", "product_type", "department", "product_category")

@@ -32,7 +32,7 @@ def find_catalogue(
     elif re.fullmatch(r"u\.data|u\w\.(base|test)", source.base):
         names = CATALOGUES[2:3]
     elif source.base.startswith("rating") or any(
-        "item = 'movieid'" in note.lower() for note in reading.notes
+        plain(note.columns.get("item")) == "movieid" for note in reading.notes
     ):
         names = CATALOGUES[:2]
     else:
@@ -46,7 +46,7 @@ def find_catalogue(
     try:
         table = pd.DataFrame(rows(file), columns=["item", "title", "genres"]).set_index("item")
     except (InputError, OSError) as error:  # the ratings are fine without titles
-        reading.warn(f"no titles from {file.base}", str(error))
+        reading.warn("titles", f"no titles from {file.base}", str(error))
         return None
     if items.dtype == np.int64:
         table = table[table.index.astype(str).str.fullmatch(r"0|-?[1-9][0-9]{0,17}")]
@@ -54,7 +54,7 @@ def find_catalogue(
         table.index = ids.labels[ids.codes]
     if not table.index.isin(items).any():
         return None
-    reading.note(f"titles from {file.base}")
+    reading.note("titles", f"titles from {file.base}")
     return table[~table.index.duplicated()].rename_axis(None).sort_index()
 
 

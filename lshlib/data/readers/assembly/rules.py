@@ -32,19 +32,19 @@ def report_gaps(gaps: Gaps, reading: Reading) -> None:
     if gaps.nameless:
         said = f"dropped {counted(gaps.nameless, 'row')} without a user or an item"
         if reading.skip_incomplete:
-            reading.note(said)
+            reading.note("dropped", said)
         else:
-            reading.warn(said, "Fill in the ids to keep them, or pass --skip-incomplete to agree.")
+            reading.warn("dropped", said, "Fill in the ids to keep them, or pass --skip-incomplete to agree.")
     if gaps.unrated:
         said = f"dropped {counted(gaps.unrated, 'row')} with an empty rating"
-        reading.warn(said, "To count every row and ignore the ratings, pass --rating-column none.")
+        reading.warn("dropped", said, "To count every row and ignore the ratings, pass --rating-column none.")
 
 
 def cut_at(complete: int, reading: Reading) -> int | None:
     """How many of the complete rows to use, if not all."""
     if reading.first is None or reading.first >= complete:
         return None
-    reading.note(f"the first {reading.first:,} of {complete:,} ratings")
+    reading.note("dropped", f"the first {reading.first:,} of {complete:,} ratings")
     return reading.first
 
 
@@ -52,12 +52,14 @@ def report_repeats(repeats: int, rated: bool, reading: Reading) -> None:
     said = f"merged {counted(repeats, 'repeat')} of a user and item"
     if reading.repeats is None and rated:
         reading.warn(
-            said, "The last rating counts. Pass --repeats sum to add them up, or last, first or mean."
+            "merged",
+            said,
+            "The last rating counts. Pass --repeats sum to add them up, or last, first or mean.",
         )
     elif reading.repeats is None:
-        reading.warn(said, "They count once. Pass --repeats first to agree, or sum to count them.")
+        reading.warn("merged", said, "They count once. Pass --repeats first to agree, or sum to count them.")
     else:
-        reading.note(f"{said} ({reading.repeats})")
+        reading.note("merged", f"{said} ({reading.repeats})")
 
 
 def kept_users(sizes: np.ndarray, reading: Reading) -> np.ndarray:
@@ -69,7 +71,9 @@ def kept_users(sizes: np.ndarray, reading: Reading) -> np.ndarray:
                 f"No user is left: they have {sizes.min():,} to {sizes.max():,} ratings each. "
                 "Widen --min-ratings and --max-ratings."
             )
-        reading.note(f"dropped {counted(int((~kept).sum()), 'user')} with too few or too many ratings")
+        reading.note(
+            "dropped", f"dropped {counted(int((~kept).sum()), 'user')} with too few or too many ratings"
+        )
     return kept
 
 
@@ -81,7 +85,7 @@ def kept_items(raters: np.ndarray, reading: Reading) -> np.ndarray:
             f"No item is left: the most rated has {counted(raters.max(), 'rating')}. Lower --min-raters."
         )
     if not kept.all():
-        reading.note(f"dropped {counted(int((~kept).sum()), 'item')} with too few ratings")
+        reading.note("dropped", f"dropped {counted(int((~kept).sum()), 'item')} with too few ratings")
     return kept
 
 
@@ -96,24 +100,27 @@ def remark_on_ids(role: str, labels: pd.Index, reading: Reading) -> None:
         return
     if twins := _look_alikes(labels):
         reading.warn(
+            "doubt",
             f"the {role}s {twins} look the same but differ in an invisible character",
             "They count as two. If they are one, spell them alike.",
         )
     whole = labels.str.removesuffix(".0")
     if whole.str.isdecimal().sum() > len(whole) / 2 and len(twice := whole[whole.duplicated()]):
         reading.warn(
+            "doubt",
             f"the {role}s {twice[0]} and {twice[0]}.0 count as two",
             "pandas writes a column with gaps that way. Export it again with dtype='Int64'.",
         )
     if (spoilt := labels.str.fullmatch(_SPOILT)).any():
         reading.warn(
+            "doubt",
             f"{role} ids such as {quoted(labels[spoilt][0])} look spoilt by a spreadsheet",
             "Different ids may have become one. Export that column again, as text.",
         )
     elif 0 < (odd := ~labels.str.fullmatch("0|-?[1-9][0-9]*")).sum() < len(labels) / 2:
-        reading.note(f"{role} ids are text because of {quoted(labels[odd][0])}")
+        reading.note("doubt", f"{role} ids are text because of {quoted(labels[odd][0])}")
     elif len(totals := labels[labels.isin(["Total", "TOTAL", "Grand Total"])]):
-        reading.note(f"{quoted(totals[0])} read as one of the {role}s")
+        reading.note("doubt", f"{quoted(totals[0])} read as one of the {role}s")
 
 
 def _look_alikes(labels: pd.Index) -> str:

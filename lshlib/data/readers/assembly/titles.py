@@ -71,7 +71,7 @@ def own_titles(titles: Any, known: dict[str, pd.Index], reading: Reading) -> tup
     used = (found >= 0) & (table["title"] != "").to_numpy()
     table = table[used].set_axis(known[role][found[used]])
     table = table[~table.index.duplicated()].sort_index()
-    reading.note(f"titles for {len(table):,} of {counted(len(known[role]), role)} from {name}")
+    reading.note("titles", f"titles for {len(table):,} of {counted(len(known[role]), role)} from {name}")
     return role, table
 
 
@@ -101,6 +101,7 @@ def _key(
     best, *others = sorted(options, key=lambda option: option[:2], reverse=True)
     if others and others[0][0] == best[0]:
         reading.warn(
+            "titles",
             f"the ids in {name} fit both users and items, and were taken as items",
             "To settle it, call their column, or the index of a Series, 'user' or 'item'.",
         )

@@ -34,7 +34,7 @@ def read_mtx(file: File, reading: Reading) -> Any:
         if not height * width:
             raise InputError("There are no ratings in it.")
         matrix = mmread(io.BytesIO(data))
-    reading.note("Matrix Market, with rows and columns numbered from 0")
+    reading.note("layout", "Matrix Market, with rows and columns numbered from 0")
     if layout == "array":
         reading.format = reading.format or "wide"
     elif field == "pattern":

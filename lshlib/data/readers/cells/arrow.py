@@ -110,7 +110,7 @@ def read_json_lines(data: bytes, reading: Reading) -> Table:
         for name, value in record.items():
             kinds.setdefault(name, set()).update([] if value is None else [type(value)])
     names = list(kinds)
-    reading.note("JSON Lines")
+    reading.note("layout", "JSON Lines")
 
     def fetch(wanted: list[int], rows: int | None = None) -> list[Any]:
         fields = {names[k]: _JSON_TYPES.get(frozenset(kinds[names[k]])) for k in wanted}

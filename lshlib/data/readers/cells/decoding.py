@@ -85,6 +85,8 @@ def _code_page(data: bytes, reading: Reading) -> str:
             f"The text in {line_at(data, valid)} is not UTF-8. Pass its --encoding, {_ENCODINGS}."
         )
     reading.warn(
-        "not UTF-8, read as cp1252", f"If letters in the ids look wrong, pass --encoding, {_ENCODINGS}."
+        "layout",
+        "not UTF-8, read as cp1252",
+        f"If letters in the ids look wrong, pass --encoding, {_ENCODINGS}.",
     )
     return "cp1252"

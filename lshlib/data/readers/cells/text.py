@@ -102,7 +102,8 @@ def delimited(lines: Lines, reading: Reading) -> Text:
         delimiter = _detect(head if len(head) == len(data) else head[: head.rfind(b"\n") + 1], reading)
     if delimiter != ",":
         reading.note(
-            f"split at {next((k + 's' for k, v in DELIMITERS.items() if v == delimiter), quoted(delimiter))}"
+            "layout",
+            f"split at {next((k + 's' for k, v in DELIMITERS.items() if v == delimiter), quoted(delimiter))}",
         )
     text = _one_byte(data, delimiter)
     return _regular_quotes(text, reading, optional=delimiter in ("\t", "::", "|"))
@@ -111,7 +112,7 @@ def delimited(lines: Lines, reading: Reading) -> Text:
 def note_title(lines: int, reading: Reading) -> None:
     """Say that something above the table was passed over."""
     if lines:
-        reading.note(f"skipped {counted(lines, 'line')} above the table")
+        reading.note("skipped", f"skipped {counted(lines, 'line')} above the table")
 
 
 def _tab_then_commas(head: bytes) -> bool:
@@ -225,7 +226,7 @@ def _regular_quotes(text: Text, reading: Reading, *, optional: bool) -> Text:
         if regular(mended):
             return Text(mended, text.delimiter)
     if optional and not re.match(b"\\s*%b%b" % (_QUOTED, mark), text.data):
-        reading.note("quotes read as ordinary characters")
+        reading.note("layout", "quotes read as ordinary characters")
         return Text(text.data, text.delimiter, quoting=False)
     position, whole = 0, re.compile(record + b"\\n")
     while match := whole.match(tight, position):

@@ -46,7 +46,7 @@ def read_workbook(file: File, reading: Reading) -> Lines:
                 rows.get(number, {}).update(
                     {c.column: _shown(c) for c in cells if (number, c.column) in formulas}
                 )
-    reading.note(f"sheet {quoted(sheet.title)}")
+    reading.note("source", f"sheet {quoted(sheet.title)}")
     columns = _table_columns(rows, reading)
     check_size(len(rows) * len(columns) * 8, reading, packed=len(data))  # a list holds a row's cells
     lines, last = io.StringIO(), 0
@@ -79,6 +79,7 @@ def _table_columns(rows: Rows, reading: Reading) -> range:
     if strays := [(k, number) for number, row in rows.items() for k in row if k > right and row[k]]:
         column, number = strays[0]
         reading.warn(
+            "skipped",
             f"left out {counted(len(strays), 'cell')} far from the table, "
             f"first {get_column_letter(min(column, 18_278))}{number}",
             "Delete what is stray, or move it into the table.",

@@ -122,7 +122,7 @@ def _from_wide(frame: pd.DataFrame, reading: Reading) -> Entries:
     numbered = reading.user_column is None and users.name is None and pd.api.types.is_integer_dtype(users)
     texts = pd.api.types.infer_dtype(first) == "string"
     if numbered and (texts or first.name == "Unnamed: 0" or "user" in roles_named([first.name], reading)):
-        reading.note(f"user = {quoted(first.name)}")
+        reading.note("columns", f"user = {quoted(first.name)}", {"user": str(first.name)})
         users, frame = first, frame.iloc[:, 1:]
     values = np.empty(frame.shape)
     for k, (name, column) in enumerate(frame.items()):

@@ -158,6 +158,7 @@ def _unnamed_columns(rows: list[list[str]], width: int, reading: Reading) -> Col
             )
     if reading.header is None and width > 2 and rows[0] == [str(k) for k in range(width)]:
         reading.warn(
+            "doubt",
             f"read the first line, {quoted(','.join(rows[0]))}, as a rating",
             "If pandas wrote it as a header, pass --skip-lines 1; if not, --no-header.",
         )
@@ -253,9 +254,10 @@ class _Body:
         if not self.names and len(short) > max(1, rows // 4):
             raise self._uneven(*short[0])
         if comments:
-            reading.note(f"skipped {counted(comments, 'comment')}")
+            reading.note("skipped", f"skipped {counted(comments, 'comment')}")
         if short:
             reading.warn(
+                "dropped",
                 f"{counted(len(short), 'row')} with too few fields, first in {self.text.place(short[0][0])}",
                 "The last fields were taken as empty.",
             )

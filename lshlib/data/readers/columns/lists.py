@@ -26,7 +26,7 @@ def members(labels: pd.Index, mark: str) -> pa.Array:
 
 def split(entries: Entries, mark: str, reading: Reading) -> Entries:
     """An entry for each member of each list, with the rating of its row."""
-    reading.note(f"lists of items split at {quoted(mark)}")
+    reading.note("layout", f"lists of items split at {quoted(mark)}")
     codes = entries.items.codes.astype(np.int32)
     lists = members(entries.items.labels, mark).take(pa.array(codes, mask=codes < 0))
     items, rows = encode(lists.flatten()), pc.list_parent_indices(lists).to_numpy()

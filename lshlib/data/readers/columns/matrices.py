@@ -27,7 +27,7 @@ def from_dense(users: Ids, items: Ids, values: np.ndarray, reading: Reading) -> 
     else:
         rows, columns = np.nonzero(values)
         if len(rows) < values.size:
-            reading.note("0 read as not rated")
+            reading.note("layout", "0 read as not rated")
     return from_grid(users, items, (rows, columns), values[rows, columns], reading)
 
 
@@ -43,7 +43,7 @@ def from_grid(
     """The filled cells of a utility matrix. Where no cell is empty, zeros stand for the empty ones."""
     reading.refuse_columns("A matrix", user=(reading.user_column,))
     reading.layout = "wide"
-    reading.note("a matrix with a row for each user")
+    reading.note("layout", "a matrix with a row for each user")
     for role, ids in (("user", users), ("item", items)):
         uses = np.bincount(ids.codes[ids.codes >= 0])
         if uses.max(initial=0) > 1 and reading.repeats is None:
@@ -61,12 +61,15 @@ def from_grid(
     for ids, place in zip((users, items), places, strict=True):
         last = np.flatnonzero(ids.codes >= 0)[-1:]
         if len(last) and str(label := ids.labels[ids.codes[last[0]]]).casefold() in _MARGINS:
-            reading.warn(f"dropped the margin {quoted(label)}", "If it is a user or an item, rename it.")
+            reading.warn(
+                "dropped", f"dropped the margin {quoted(label)}", "If it is a user or an item, rename it."
+            )
             kept &= place != last[0]
             margins = True
     if (column := _counting(places, values, kept, len(users.codes), reading)) is not None:
         label = items.labels[items.codes[column]]
         reading.warn(
+            "dropped",
             f"dropped the column {quoted(label)}, which counts the other ratings of its row",
             f"Pass --skip-columns {shell_word(label)} to agree, or --skip-columns none if it is an item.",
         )
@@ -75,6 +78,7 @@ def from_grid(
     if warn and full and reading.missing is None and not values.all():
         kept &= values != 0
         reading.warn(
+            "layout",
             "0 read as not rated",
             "No cell is empty. Pass --missing 0 to agree, or --missing '' if 0 is a rating.",
         )

@@ -24,7 +24,7 @@ def is_netflix(data: bytes) -> bool:
 def read_netflix(files: Iterable[tuple[str, bytes]], reading: Reading) -> Entries:
     """Files, by name, in which a line '123:' names the movie of the 'user,rating,date' lines after it."""
     reading.refuse_columns("The Netflix Prize layout")
-    reading.note("Netflix Prize layout")
+    reading.note("layout", "Netflix Prize layout")
     movies: list[str] = []
     pieces = []
     for name, data in files:

@@ -56,10 +56,12 @@ def by_name(names: Sequence[object], reading: Reading) -> Columns:
             f"{' and '.join(f'--{role}-column' for role in lacking)}.",
             layouts=True,
         )
-    reading.note(_described([quoted(name) for name in names], found))
+    columns = {role: str(names[k]) for role, k in zip(ROLES, found, strict=True) if k is not None}
+    reading.note("columns", _described([quoted(name) for name in names], found), {**columns})
     doubtful = [names[k] for k in spare if k not in found and not _BESIDE.fullmatch(plains[k])]
     if rating is None and doubtful and not unrated:
         reading.warn(
+            "skipped",
             f"ignored {_listed(doubtful)}",
             "If the ratings are there, pass --rating-column; if there are none, --rating-column none.",
         )
@@ -99,7 +101,9 @@ def by_position(width: int, reading: Reading, *, empty: Collection[int] = ()) ->
     rating = found[2]
     if reading.rating_column is None:
         rating = next((k for k in free if k > max(user, item)), None)
-    reading.note("no header, " + _described([f"column {k + 1}" for k in range(width)], [user, item, rating]))
+    columns = {role: k + 1 for role, k in zip(ROLES, (user, item, rating), strict=True) if k is not None}
+    said = _described([f"column {k + 1}" for k in range(width)], [user, item, rating])
+    reading.note("columns", f"no header, {said}", {**columns})
     return Columns(user, item, rating)
 
 
@@ -150,7 +154,7 @@ def skipped(names: Sequence[object], width: int, reading: Reading) -> set[int]:
             for end in (span.groups() if span else [one])
         ]
         found.update(range(min(ends), max(ends) + 1))
-    reading.note(f"left out {counted(len(found), 'column')}")
+    reading.note("skipped", f"left out {counted(len(found), 'column')}")
     return found
 
 

@@ -46,7 +46,7 @@ def set_records(text: Text, reading: Reading) -> Iterator[Record]:
     named = reading.format == "adjacency" and roles_named(first[:2], reading) == {"user", "item"}
     width = max((len(cells) for _, cells in head), default=0)
     if reading.header or (reading.header is None and named):
-        reading.note("skipped the header")
+        reading.note("skipped", "skipped the header")
         head = head[1:]
     else:
         first = []
@@ -66,14 +66,16 @@ def read_sets(text: Text, reading: Reading) -> Entries:
     colon = _colon(head := list(islice(records, SAMPLE)))
     lines = (_owner(cells, colon) if adjacency else (line, cells) for line, cells in chain(head, records))
     owners, sizes, items = _gathered(lines, reading.missing)
-    reading.note("an id and its items a line" if adjacency else "a basket a line, named by its line number")
+    reading.note(
+        "layout", "an id and its items a line" if adjacency else "a basket a line, named by its line number"
+    )
     if (
         len(sizes) > 2
         and max(sizes) == 1
         and len(set(owners)) == len(owners)
         and not (adjacency and text.quoting and b'"' in text.data)
     ):
-        reading.warn("no line has more than one item", "Check the --delimiter.")
+        reading.warn("doubt", "no line has more than one item", "Check the --delimiter.")
     return Entries(_repeated(pa.array(owners), sizes), encode(items), None)
 
 
@@ -101,8 +103,9 @@ def read_libsvm(text: Text, reading: Reading) -> Entries:
         cell = quoted(cells[entry].as_py())
         raise Misread(f"Expected item:rating in {where(entry)}, not {cell}.", {"header": True}, layouts=True)
     reading.note(
+        "layout",
         "libsvm, "
-        + ("a user a line, named by its line number" if reading.user_column is None else "user = the label")
+        + ("a user a line, named by its line number" if reading.user_column is None else "user = the label"),
     )
     values = numbers(pc.list_element(pairs, 1), reading, where)
     return Entries(_repeated(pa.array(owners), sizes), encode(pc.list_element(pairs, 0)), values)

@@ -83,7 +83,7 @@ def _parse(column: pa.ChunkedArray, reading: Reading, where: Where, dot_is_decim
         )
     needs_dot, needs_comma = (np.isnan(by_comma) & ~empty).any(), (np.isnan(by_dot) & ~empty).any()
     if needs_comma and not needs_dot:
-        reading.note("decimal commas")
+        reading.note("layout", "decimal commas")
         values = np.where(empty, np.nan, by_comma)
     elif needs_comma or not needs_dot:  # no other cell says which mark the file uses
         twofold = (by_dot < by_comma) | (by_dot > by_comma)

@@ -58,9 +58,11 @@ def read_wide(text: Text, reading: Reading) -> Entries:
         user = find(reading.user_column, "--user-column", names, width)
         wanted = [k for k in wanted if k != user]
     if user is not None and names[user]:
-        reading.note(f"user = {quoted(names[user])}")
+        reading.note(
+            "columns", f"user = {quoted(names[user])}", {"user": names[user] if labelled else user + 1}
+        )
     elif labelled and user is None:
-        reading.note("a user a line, named by its line number")
+        reading.note("layout", "a user a line, named by its line number")
     place_of = {k: place for place, k in enumerate(wanted)}
     users, lines, columns, chunks = [], [], [], []
     for line, cells in chain(head, records):
@@ -83,7 +85,7 @@ def read_wide(text: Text, reading: Reading) -> Entries:
         return f"{text.place(lines[places[0][entry]])}, under {quoted(names[wanted[places[1][entry]]])}"
 
     if _all_ticks(texts[:100], reading) and _all_ticks(texts, reading):
-        reading.note("true read as rated")
+        reading.note("layout", "true read as rated")
         yes = pc.is_in(pc.utf8_lower(texts), pa.array(_YES)).to_numpy()
         entries = from_grid(*ids, (places[0][yes], places[1][yes]), np.ones(yes.sum()), reading)
         return entries._replace(values=None)

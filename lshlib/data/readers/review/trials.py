@@ -76,7 +76,7 @@ class Review:
             if ways := self._ways(doubt.tries, {}, DEPTH):
                 if doubt.stop:
                     raise InputError(f"{doubt.text[0].upper()}{doubt.text[1:]}. {_advice(ways)}")
-                self.reading.warn(doubt.text, _advice(ways))
+                self.reading.warn("doubt", doubt.text, _advice(ways))
                 return
 
     def _read(self, options: Options, cells: Any) -> tuple[Entries, Reading]:

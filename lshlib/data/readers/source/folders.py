@@ -44,12 +44,12 @@ def find_files(source: Any, reading: Reading) -> tuple[list[File], list[File]]:
         if listed:
             beside, files = files + beside, ratings_files(files)
         if len(files) > 1:
-            reading.note(f"{len(files):,} files")
+            reading.note("source", f"{len(files):,} files")
             break
         kind, files[0] = identify(files[0], reading)
         if kind not in ("zip", "tar"):
             if listed:
-                reading.note(f"from {files[0].name}")
+                reading.note("source", f"from {files[0].name}")
             break
         files, listed = archive_files(kind, files[0], reading), True
     if not files:
