@@ -81,18 +81,18 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
     from lshlib.cluster.bands import Banded
     from lshlib.cluster.signed_blocks import SignedBlocks
     from lshlib.engine import forecast
-    from lshlib.engine.sample import Sample
+    from lshlib.engine.sample import RowSample
 
     sample, small = search.sample, search.explanation.best
     growth = LARGE / sample.n_rows
-    larger = Sample(sample.rows, LARGE, int(sample.n_ratings * growth), sample.goal, sample.workers)
+    larger = RowSample(sample.rows, LARGE, int(sample.n_ratings * growth), sample.goal, sample.workers)
     large = search.request.explain(larger, alternatives=False, exchange=True).best
     exchanged = forecast.exchanged(larger, large.plan)
 
-    def signing(of: Sample, plan) -> float:
+    def signing(of: RowSample, plan) -> float:
         return forecast.signing_cost(of, plan.family, plan.length) / 1e9
 
-    def comparing(of: Sample, one) -> float:
+    def comparing(of: RowSample, one) -> float:
         sent = forecast.exchanged(of, one.plan) + forecast.fetched(of, one)
         other = forecast.verifying(of, one.signature_pairs) + forecast.WIRE * sent
         return one.seconds - signing(of, one.plan) - other / 1e9

@@ -23,7 +23,7 @@ from lshlib.engine.rows import Rows
 from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
 from lshlib.search import MEMORY, RECALL, Request
-from lshlib.search.laws import signs_rows_alone
+from lshlib.search.family_check import signs_rows_alone
 from lshlib.search.neighbor_measures import choose_measure, rows_for, with_values
 
 MAX_NEIGHBORS = 50_000_000
@@ -151,8 +151,11 @@ class Index:
         if spelled(measure) == "pearson-baseline":
             raise InputError("A new row has no baseline. Use pearson or pearson-mean.")
         request = _request(chosen, None, banding, seed, memory)
-        self._ratings, self._name, self._threads = load(data), measure, threads
-        self._nearest, self._buckets = Nearest(_rows(self._ratings, measure, chosen), chosen), None
+        self._ratings = load(data)
+        self._name = measure
+        self._threads = threads
+        self._nearest = Nearest(_rows(self._ratings, measure, chosen), chosen)
+        self._buckets = None
         if banding is not None:
             plan = request.fixed_plan(len(self._ratings.users))
             if not plan.family.built_in:
@@ -171,7 +174,8 @@ class Index:
         if isinstance(row, Ratings) or getattr(row, "ndim", 1) > 1:
             raise InputError("query takes one row. For a table or matrix of rows, use query_many.")
         if not isinstance(row, Mapping | pd.Series):
-            ids, known = listed(row), self._ratings.items
+            ids = listed(row)
+            known = self._ratings.items
             if (len(ids) and ids.dtype.kind in "fb") or (len(ids) == len(known) and not ids.is_unique):
                 raise InputError("This looks like ratings, not item ids. Pass them as {item: rating}.")
             row = dict.fromkeys(ids, 1)
@@ -182,22 +186,25 @@ class Index:
             raise InputError("A query's ratings must be numbers.") from None
         if np.isinf(values).any():
             raise InputError("A query's ratings must be finite.")
-        items, values = listed(list(pairs))[~np.isnan(values)], values[~np.isnan(values)]
+        items = listed(list(pairs))[~np.isnan(values)]
+        values = values[~np.isnan(values)]
         matrix = sparse.csr_array((values, np.arange(len(items)), [0, len(items)]), (1, len(items)))
         return self.query_many(Ratings(matrix, pd.Index([0]), items), k=k).drop(columns="a")
 
     def query_many(self, data: Any, *, k: int = 10) -> pd.DataFrame:
         """The k nearest b to each row a of `data`, which is anything that `load` takes."""
-        new, nearest = load(data), self._nearest
+        new = load(data)
+        nearest = self._nearest
         k = _checked(k, len(new.users), len(nearest.rows))
         whole = rows_for(new.matrix, self._name)
         column = locate(self._ratings.items, new.items)[new.matrix.indices]
-        known, values = column >= 0, whole.values if len(whole.values) else np.ones(len(column))
+        known = column >= 0
+        values = whole.values if len(whole.values) else np.ones(len(column))
         starts = np.concatenate([[0], np.cumsum(known)])[new.matrix.indptr]
         matrix = sparse.csr_array((values[known], column[known], starts), (len(whole), nearest.rows.n_items))
         everyone = np.arange(len(whole))
         rows = Rows.of(matrix, binary=nearest.measure.binary)
-        queries = Queries(rows, everyone, whole.energy, np.full_like(everyone, -1))
+        queries = Queries(rows, everyone, whole.squared_norms, np.full_like(everyone, -1))
         with Workers(self._threads) as workers:
             heaps = self._heaps(queries, matrix, k, workers)
         return _table(nearest.ranked(heaps, queries), new.users, self._ratings.users, nearest.measure)
@@ -211,5 +218,5 @@ class Index:
             theirs = self._ratings.matrix[met]
             theirs = with_values(theirs, np.ones(theirs.nnz)) if nearest.measure.binary else theirs
             dots = theirs @ matrix[query : query + 1].toarray()[0].astype(float)
-            nearest.offer(heaps, np.full_like(met, query), met, dots, queries.energy)
+            nearest.offer(heaps, np.full_like(met, query), met, dots, queries.squared_norms)
         return heaps

@@ -61,7 +61,8 @@ def similar_pairs(
     if request.top and request.top > max_pairs:
         raise InputError(f"top is above max_pairs, {max_pairs:,}. Lower the one or raise the other.")
     with Workers(threads) as workers:
-        search, batches = open_search(data, request, workers, client), []
+        search = open_search(data, request, workers, client)
+        batches = []
         for batch in [closest(search, request.top)] if request.top else search:
             if not request.top and search.funnel.found > max_pairs:
                 raise InputError(

@@ -19,10 +19,10 @@ from lshlib.data.ratings import Ratings
 from lshlib.helpers import contracts, usercode
 from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
-from lshlib.search import Request, Search, small
+from lshlib.search import Request, Search, on_core
 
 if TYPE_CHECKING:
-    from lshlib.search.laws import Verdict
+    from lshlib.search.family_check import Verdict
 
 
 def signatures(
@@ -44,7 +44,7 @@ def signatures(
     family = family_for(chosen, family, hyperplanes=hyperplanes, width=width)
     length, seed = whole_number("length", length, 1, MAX_LENGTH), whole_number("The seed", seed, 0)
     matrix = load(data).matrix
-    if not family.built_in or small.is_small(small.signing_cost(matrix, length)):
+    if not family.built_in or on_core.is_small(on_core.signing_cost(matrix, length)):
         return contracts.signatures(family, Vectors(matrix, chosen).for_signing(), length, seed)
     from lshlib.engine.rows import Rows
     from lshlib.engine.signing import sign
@@ -59,7 +59,7 @@ def similarity(data: Any, a: Iterable[Any], b: Iterable[Any], measure: Any = "ja
     matrix, (left, right) = ratings.matrix, (ratings.positions(ids) for ids in (a, b))
     if len(left) != len(right):
         raise InputError(f"a has {len(left):,} ids and b has {len(right):,}. Give as many of each.")
-    if small.is_small(50 * matrix.nnz + len(left) * small.pair_cost(matrix)):
+    if on_core.is_small(50 * matrix.nnz + len(left) * on_core.pair_cost(matrix)):
         vectors = Vectors(matrix, chosen)
         cuts = (slice(*span) for span in spans(vectors.sizes[left] + vectors.sizes[right] + 1, BATCH))
         return np.concatenate([np.empty(0), *(vectors.scores(left[cut], right[cut]) for cut in cuts)])
@@ -79,7 +79,7 @@ def check_family(
     `pairs` has the measurements. The `measure` is by default the family's. Given a `Measure` in place of
     the family, it tests that measure's hashes. `width` is for p-stable projections.
     """
-    from lshlib.search.laws import examine
+    from lshlib.search.family_check import examine
 
     if isinstance(data, Family | Measure):
         raise InputError("check_family takes the family first, and then the data.")
@@ -127,7 +127,7 @@ def compare_bandings(
 
 def _funnels(ratings: Ratings, bandings: list[Banding], request: Request, workers: Workers) -> list[Funnel]:
     requests = [replace(request, banding=banding) for banding in bandings]
-    if small.is_small(sum(small.signing_cost(ratings.matrix, banding.length) for banding in bandings)):
+    if on_core.is_small(sum(on_core.signing_cost(ratings.matrix, banding.length) for banding in bandings)):
         searches = [Search(ratings, one, workers) for one in requests]
         if all(search.route for search in searches):
             deque(chain(*searches), maxlen=0)

@@ -32,7 +32,7 @@ def collision_probability(
     hashes = family_for(chosen, family, width=width)
     if isinstance(hashes, BitSampling) and not items:
         raise InputError("The Hamming distance needs items=, the number of items in the data.")
-    p = contracts.law(chosen, hashes, value, items or 0)
+    p = contracts.collision_probability(chosen, hashes, value, items or 0)
     if p is None:
         raise InputError(f"{hashes} state no collision law for {chosen.name}. Write a method `probability`.")
     return p

@@ -11,9 +11,9 @@ sys.modules.setdefault("rfc3987_syntax", None)  # as the command does, to start 
 @pytest.fixture
 def through(monkeypatch):
     """Sends every later search through the "core" or the "engine", whatever its size."""
-    from lshlib.search import small
+    from lshlib.search import on_core
 
-    return lambda layer: monkeypatch.setattr(small, "is_small", lambda _: layer == "core")
+    return lambda layer: monkeypatch.setattr(on_core, "is_small", lambda _: layer == "core")
 
 
 @pytest.fixture(params=["core", "engine"])

@@ -40,7 +40,8 @@ def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
     from lshlib.helpers.workers import Workers
     from lshlib.search import Request, Search
 
-    path, request = Path(f"{measure}.txt"), Request(Goal.of(measure), seed=seed)
+    path = Path(f"{measure}.txt")
+    request = Request(Goal.of(measure), seed=seed)
     check_output(path, data)
     ratings = read(data, {})
     refuse_input(path)
@@ -66,7 +67,8 @@ def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
 def _append(file: int, lines: list[str]) -> None:
     """Whole lines only: small writes, which a kill does not tear in practice, and none kept if one fails."""
     for start in range(0, len(lines), 200):
-        text, size = "".join(lines[start : start + 200]).encode(), os.lseek(file, 0, os.SEEK_CUR)
+        text = "".join(lines[start : start + 200]).encode()
+        size = os.lseek(file, 0, os.SEEK_CUR)
         try:
             while text:
                 text = text[os.write(file, text) :]

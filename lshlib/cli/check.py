@@ -42,10 +42,12 @@ def check(
             path.open("rb").close()  # a wrong name should not wait for the join
     if output:
         check_output(output, data, *answers)
-    truth, rows = Truth.of(read(data, reading), goal), []
+    truth = Truth.of(read(data, reading), goal)
+    rows = []
     click.echo(f"True pairs: {len(truth.pairs):,}, with {goal}.")
     for path in answers:
-        marks, name = mark(path, truth), click.format_filename(path)
+        marks = mark(path, truth)
+        name = click.format_filename(path)
         click.echo(f"\n{name}\n{marks}")
         rows.append({"answer": name, **marks.counts, "true_pairs": marks.true_pairs, "recall": marks.recall})
     if output:

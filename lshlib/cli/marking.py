@@ -42,10 +42,12 @@ class Truth:
 
     @classmethod
     def of(cls, ratings: Ratings, goal: Goal) -> "Truth":
-        pairs, ties = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        pairs = [np.empty(0, np.int64)]
+        ties = [np.empty(0, np.int64)]
         with Workers() as workers:
             for a, b, score in Search(ratings, Request(replace(goal, inclusive=True), recall=1), workers):
-                packed, above = pack(a, b), goal.accepts(score)
+                packed = pack(a, b)
+                above = goal.accepts(score)
                 pairs.append(packed[above])
                 ties.append(packed[~above])
         ids = pa.array([str(key) for key in ratings.users], pa.string())
@@ -68,7 +70,8 @@ class Marks:
         return self.counts["found"] / self.true_pairs if self.true_pairs else np.nan
 
     def __str__(self) -> str:
-        counts, lines = self.counts, []
+        counts = self.counts
+        lines = []
         for mark, kinds in MARKS.items():
             lines.append(f"  {mark + ':':10} {counts[mark]:,}")
             lines += [self._fault(kind, why) for kind, why in kinds.items() if why and kind in self.kinds]
@@ -95,7 +98,8 @@ class Marks:
 
 
 def mark(path: Path, truth: Truth) -> Marks:
-    blocks, examples = [], dict[int, str]()
+    blocks = []
+    examples = dict[int, str]()
     for lines in _lines(path):
         blocks.append(block := _parsed(lines, truth.ids))
         for kind in MARKS["malformed"]:
@@ -107,7 +111,8 @@ def mark(path: Path, truth: Truth) -> Marks:
     pairs[kinds != REPEATED] = -1
     pairs, first = np.unique(pairs, return_index=True)
     pairs, first = pairs[pairs >= 0], first[pairs >= 0]
-    true, tied = np.isin(pairs, truth.pairs), np.isin(pairs, truth.ties)
+    true = np.isin(pairs, truth.pairs)
+    tied = np.isin(pairs, truth.ties)
     kinds[first] = np.select([true, tied], [FOUND, TIED], BELOW)
     either_way = np.isin(truth.pairs, np.concatenate([pairs[true], turned])).sum()
     return Marks(kinds, examples, len(truth.pairs), int(either_way))
@@ -116,7 +121,8 @@ def mark(path: Path, truth: Truth) -> Marks:
 def _lines(path: Path) -> Iterator[pa.Array]:
     """Blocks of trimmed lines. Bytes that are no text spoil only the line that they are on."""
     with path.open("rb") as file:
-        text, rest = io.TextIOWrapper(file, json.detect_encoding(file.peek(4)[:4]), "replace"), ""
+        text = io.TextIOWrapper(file, json.detect_encoding(file.peek(4)[:4]), "replace")
+        rest = ""
         while block := text.read(BLOCK):
             whole, end, rest = (rest + block).rpartition("\n")
             rest = rest[:BLOCK]  # a line without end must not fill the memory
@@ -134,7 +140,8 @@ def _parsed(lines: pa.Array, ids: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         halves = pc.extract_regex(lines, f"^(?P<a>(?:[^,]*,){{{skipped}}}[^,]*),(?P<b>.*)$").flatten()
         left, right = (pc.index_in(pc.utf8_trim(one, SPACES), ids).fill_null(-1).to_numpy() for one in halves)
         known = (left >= 0) & (right >= 0)
-        a[known], b[known] = left[known], right[known]
+        a[known] = left[known]
+        b[known] = right[known]
     open_ended = pc.or_(pc.starts_with(lines, ","), pc.ends_with(lines, ",")).to_numpy(False)
     faults = {
         BLANK: pc.binary_length(lines).to_numpy() == 0,

@@ -115,7 +115,8 @@ def pairs(
         if explain:
             click.echo(search.explanation)
             return
-        what, best = "items" if items else "users", closest(search, top) if top else None
+        what = "items" if items else "users"
+        best = closest(search, top) if top else None
         if titles and not search.ratings.titled:
             click.echo(f"Warning: the data has no names for its {what}. Give a --titles-file.", err=True)
         tables: Iterable[pd.DataFrame] = [search.table([best])] if best else _tables(search)
@@ -142,7 +143,8 @@ def _tables(search: "Search") -> Iterator["pd.DataFrame"]:
     """One table, best first; or, if that would not fit in memory, a table for each batch."""
     from lshlib.similar import MAX_PAIRS
 
-    batches, held = iter(search), []
+    batches = iter(search)
+    held = []
     for batch in batches:
         held.append(batch)
         if search.funnel.found > MAX_PAIRS:

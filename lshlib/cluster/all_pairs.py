@@ -25,14 +25,14 @@ from lshlib.helpers import progress
 from lshlib.helpers.workers import Workers
 
 
-class Side(NamedTuple):
+class RowRange(NamedTuple):
     """Some rows of one part."""
 
     part: int
     start: int
     stop: int
 
-    def halves(self) -> list["Side"]:
+    def halves(self) -> list["RowRange"]:
         middle = (self.start + self.stop) // 2
         halves = self._replace(stop=middle), self._replace(start=middle)
         return [half for half in halves if half.stop > half.start]
@@ -40,7 +40,9 @@ class Side(NamedTuple):
 
 def exact_pairs(blocks: Blocks, goal: Goal, join: ExactJoin, funnel: Funnel) -> Iterator[Pairs]:
     """Each task verifies its own pairs, as it has their rows."""
-    cluster, binary, weights = blocks.cluster, goal.measure.binary, blocks.sizes + ROW
+    cluster = blocks.cluster
+    binary = goal.measure.binary
+    weights = blocks.sizes + ROW
     # Parts of several blocks, because every task prepares its rows anew.
     size = min((4 if binary else 2) * cluster.limits.ratings, weights.sum() // (2 * cluster.threads) + 1)
     cuts = list(spans(weights, size))
@@ -66,13 +68,13 @@ def _tiled(
 ) -> Iterator[Any]:
     """The results of `work` on one side or two. A task that finds too much gives up, and is split."""
 
-    def job(sides: tuple[Side, ...]) -> Job:
+    def job(sides: tuple[RowRange, ...]) -> Job:
         return partial(work, cluster.limits.pairs), list(sides), [parts[side.part] for side in sides]
 
-    def tiles(sides: list[Side]) -> Iterator[tuple[Side, ...]]:
+    def tiles(sides: list[RowRange]) -> Iterator[tuple[RowRange, ...]]:
         return chain(combinations(sides, 2), zip(sides))
 
-    whole = [Side(part, 0, count) for part, count in enumerate(counts) if count]
+    whole = [RowRange(part, 0, count) for part, count in enumerate(counts) if count]
     more: deque[Job] = deque()
     with progress.bar("Searching", sum(counts) ** 2) as bar:
         for (_, sides, _), result in cluster.results(map(job, tiles(whole)), more):
@@ -86,10 +88,12 @@ def _tiled(
 
 
 def _found(
-    search: Callable[[Workers, Funnel], Iterator[np.ndarray]], sides: list[Side], limit: int
+    search: Callable[[Workers, Funnel], Iterator[np.ndarray]], sides: list[RowRange], limit: int
 ) -> tuple[np.ndarray, int] | None:
     """The packed pairs within one side or across two, and the candidates. None past the limit."""
-    found, held, funnel = [np.empty(0, np.int64)], 0, Funnel()
+    found = [np.empty(0, np.int64)]
+    held = 0
+    funnel = Funnel()
     with Workers(1) as workers:
         for packed in search(workers, funnel):
             found.append(packed)
@@ -102,7 +106,7 @@ def _found(
 
 
 def _join(
-    goal: Goal, join: ExactJoin, edges: list[int], limit: int, sides: list[Side], parts: list[Any]
+    goal: Goal, join: ExactJoin, edges: list[int], limit: int, sides: list[RowRange], parts: list[Any]
 ) -> tuple[tuple[Pairs, int], int] | None:
     matrices = [
         part if stop - start == part.shape[0] else part[start:stop]
@@ -116,7 +120,9 @@ def _join(
     return (true_pairs(rows, numbers, goal, found[0]), len(found[0])), found[1]
 
 
-def _scan(plan: Scan, limit: int, sides: list[Side], parts: list[Signed]) -> tuple[np.ndarray, int] | None:
+def _scan(
+    plan: Scan, limit: int, sides: list[RowRange], parts: list[Signed]
+) -> tuple[np.ndarray, int] | None:
     cuts = [slice(side.start, side.stop) for side in sides]
     rows, array = joined(
         plan, [Signed(p.rows[cut], p.signatures[cut]) for cut, p in zip(cuts, parts, strict=True)]

@@ -30,7 +30,10 @@ class Banded:
     """The bands of one plan and seed, over signatures that lie on the workers."""
 
     def __init__(self, signed: SignedBlocks, plan: Hashing, seed: int) -> None:
-        self.cluster, self.signed, self.plan, self.seed = signed.cluster, signed, plan, seed
+        self.cluster = signed.cluster
+        self.signed = signed
+        self.plan = plan
+        self.seed = seed
         self.fits = signed.bytes <= self.cluster.limits.signature_bytes
         self.exchanged = 0  # bytes of signatures handed to the band tasks' workers
 
@@ -62,7 +65,9 @@ class Banded:
 
         The bands of a group share their first hashes, which make the key. A task gets one shard of it.
         """
-        plan, cluster, room = self.plan, self.cluster, self.cluster.limits.signature_bytes
+        plan = self.plan
+        cluster = self.cluster
+        room = self.cluster.limits.signature_bytes
         n_shards = -(-4 * self.signed.bytes // room)
         senders, counts = self.signed.merged(room / 16)  # few and large: each has a parcel for every shard
         step = int(np.clip(room // (4 * max(counts) * self.signed.row_bytes), 1, ROUND))
@@ -83,7 +88,8 @@ class Banded:
 
     def shuffled(self, parts: list[Future], bands: range, n_shards: int) -> list[tuple[int, list[Future]]]:
         """Each shard's band and pieces. It has several only if a giant bucket has swollen it."""
-        cluster, plan = self.cluster, self.plan
+        cluster = self.cluster
+        plan = self.plan
         keys = [
             cluster.submit(partial(_keys, plan, self.seed, bands, plan.shared or None), part)
             for part in parts
@@ -113,15 +119,18 @@ def _compare(
     With `two` parts, only the pairs with a row in each are wanted.
     """
     bands, rows = _bands(plan, seed, parts)
-    found, left = [np.empty(0, np.int64)], list[Work]()
+    found = [np.empty(0, np.int64)]
+    left = list[Work]()
     candidates = largest = collisions = passed = 0
     for done, (band, start, stop) in enumerate(work if len(rows) > 1 else [], 1):
         shares, size = bands.buckets(band)
-        largest, stop = max(largest, size), len(shares) if stop is None else stop
+        largest = max(largest, size)
+        stop = len(shares) if stop is None else stop
         while start < stop and collisions < limits.collisions and passed < limits.pairs:
             packed, counted = bands.compare(shares[start])
             found.append(packed)
-            candidates, passed = candidates + counted, passed + len(packed)
+            candidates = candidates + counted
+            passed = passed + len(packed)
             start, collisions = start + 1, collisions + shares[start].collisions
         if start < stop:  # in halves, so that a giant bucket soon spreads over all workers
             halves = pairwise(sorted({start, (start + stop) // 2, stop}))

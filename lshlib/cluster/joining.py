@@ -16,11 +16,11 @@ from lshlib.cluster.verifying import Verifier
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.engine.forecast import rating_bytes
 from lshlib.engine.plans import Hashing, Scan
-from lshlib.engine.rows import Ranking, Rows
-from lshlib.engine.sample import Sample
+from lshlib.engine.rows import ItemOrder, Rows
+from lshlib.engine.sample import RowSample
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
-from lshlib.search.laws import require_rows_alone
+from lshlib.search.family_check import require_rows_alone
 from lshlib.search.running import long_enough
 
 
@@ -30,32 +30,41 @@ class ClusterSearch(Search):
     def __init__(self, blocks: Blocks, request: Request, workers: Workers) -> None:
         # No worker has to hold a whole plan, so there is no budget unless one is given.
         self.request = replace(request, memory=request.memory or sys.float_info.max)
-        self.blocks, self.ids, self.workers, self.funnel = blocks, blocks.ids, workers, Funnel()
+        self.blocks = blocks
+        self.ids = blocks.ids
+        self.workers = workers
+        self.funnel = Funnel()
         if (least := request.goal.min_shared) > 1:
             matrices = [
                 blocks.cluster.submit(long_enough, matrix, request.goal) for matrix in blocks.matrices
             ]
             self.blocks = replace(blocks, matrices=matrices, sizes=blocks.sizes * (blocks.sizes >= least))
-        self.ratings, self.sizes = blocks, blocks.sizes
+        self.ratings = blocks
+        self.sizes = blocks.sizes
         self.bytes: dict[str, int] = {}  # that each stage made or moved
 
     @cached_property
-    def sample(self) -> Sample:
-        blocks, cluster, goal = self.blocks, self.blocks.cluster, self.request.goal
+    def sample(self) -> RowSample:
+        blocks = self.blocks
+        cluster = self.blocks.cluster
+        goal = self.request.goal
         binary = goal.measure.binary
         alive = cluster.gather([cluster.submit(_live, matrix, binary) for matrix in blocks.matrices])
-        live, n_ratings = np.flatnonzero(np.concatenate(alive)), int(blocks.sizes.sum())
+        live = np.flatnonzero(np.concatenate(alive))
+        n_ratings = int(blocks.sizes.sum())
         if not len(live):
-            return Sample.of(Rows.of(sparse.csr_array((0, 1)), binary=binary), goal, self.workers)
-        chosen = blocks.fetch(live[Sample.positions(len(live), n_ratings)], binary=binary)
+            return RowSample.of(Rows.of(sparse.csr_array((0, 1)), binary=binary), goal, self.workers)
+        chosen = blocks.fetch(live[RowSample.positions(len(live), n_ratings)], binary=binary)
         rows = replace(
             Rows.of(cluster.gather([chosen])[0], binary=binary),
-            whole=Ranking.of(blocks.holders(Ranking.step(n_ratings))),
+            whole=ItemOrder.of(blocks.holders(ItemOrder.step(n_ratings))),
         )
-        return Sample(rows, len(live), n_ratings, goal, self.workers)
+        return RowSample(rows, len(live), n_ratings, goal, self.workers)
 
     def __iter__(self) -> Iterator[Pairs]:
-        plan, goal, funnel = self.plan, self.request.goal, self.funnel
+        plan = self.plan
+        goal = self.request.goal
+        funnel = self.funnel
         funnel.all_pairs = self.all_pairs
         if not goal.measure.built_in:
             self.blocks.cluster.check_loads(goal.measure)
@@ -78,4 +87,4 @@ class ClusterSearch(Search):
 
 
 def _live(matrix: sparse.csr_array, binary: bool) -> np.ndarray:
-    return Rows.of(matrix, binary=binary).energy > 0
+    return Rows.of(matrix, binary=binary).squared_norms > 0

@@ -28,8 +28,10 @@ class SignedBlocks:
     """Futures of `Signed` parts, and how many rows each has."""
 
     def __init__(self, blocks: Blocks, plan: Hashing | Scan, seed: int, *, binary: bool) -> None:
-        self.cluster, self.plan = blocks.cluster, plan
-        submit, work = self.cluster.submit, partial(_sign, plan, seed, binary)
+        self.cluster = blocks.cluster
+        self.plan = plan
+        submit = self.cluster.submit
+        work = partial(_sign, plan, seed, binary)
         self.parts = [submit(work, *block) for block in zip(blocks.matrices, blocks.edges, strict=False)]
         self.counts = np.array(self.cluster.gather([submit(_count, part) for part in self.parts], "Signing"))
         self.row_bytes = 8 + _blank(plan, 1).nbytes

@@ -46,7 +46,8 @@ class Cluster:
     def __init__(self, client: Client, limits: Limits | None = None) -> None:
         check_workers(client)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
-        self.client, self.threads = client, max(sum(worker["nthreads"] for worker in workers), 1)
+        self.client = client
+        self.threads = max(sum(worker["nthreads"] for worker in workers), 1)
         room = min((w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]), default=2**40)
         # A task should stay within a quarter of that. It needs 150 bytes a rating, or its signatures thrice.
         self.limits = limits or Limits(
@@ -73,7 +74,8 @@ class Cluster:
         Only a few are under way at a time, so results never pile up before a slow reader.
         """
         running: dict[Future, Job] = {}
-        jobs, finished = iter(jobs), as_completed(loop=self.client.loop)
+        jobs = iter(jobs)
+        finished = as_completed(loop=self.client.loop)
         while True:
             while len(running) < 2 * self.threads + 1 and (job := more.pop() if more else next(jobs, None)):
                 future = self.submit(*job)

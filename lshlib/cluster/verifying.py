@@ -20,7 +20,8 @@ class Verifier:
     """Fetches the rows that a batch of pairs needs, in groups of a block's size. A task gets two groups."""
 
     def __init__(self, blocks: Blocks, goal: Goal) -> None:
-        self.blocks, self.goal = blocks, goal
+        self.blocks = blocks
+        self.goal = goal
         self.fetched = 0  # ratings
 
     def verified(self, found: Iterable[np.ndarray], funnel: Funnel) -> Iterator[Pairs]:
@@ -34,8 +35,10 @@ class Verifier:
                 yield pairs
 
     def _jobs(self, packed: np.ndarray) -> Iterator[Job]:
-        blocks, limits = self.blocks, self.blocks.cluster.limits
-        (a, b), used = unpack(packed), np.zeros(len(blocks.ids), bool)
+        blocks = self.blocks
+        limits = self.blocks.cluster.limits
+        (a, b) = unpack(packed)
+        used = np.zeros(len(blocks.ids), bool)
         used[a] = used[b] = True
         needed = np.flatnonzero(used)
         self.fetched += int(blocks.sizes[needed].sum())

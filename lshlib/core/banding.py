@@ -104,7 +104,8 @@ def described(family: Family, length: int, rows: int, bands: int, least: int, ho
 
 def buckets(signatures: np.ndarray, banding: Banding) -> csr_array:
     """A matrix of which row is in which bucket. Each band has a bucket for each value that it takes."""
-    columns, n_buckets = [], 0
+    columns = []
+    n_buckets = 0
     for band in np.hsplit(signatures, banding.bands):
         labels = np.ascontiguousarray(band).view(f"V{band.itemsize * banding.rows}")  # r hashes as one value
         values, bucket = np.unique(labels.ravel(), return_inverse=True)

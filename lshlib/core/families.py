@@ -138,8 +138,10 @@ def project(matrix: csr_array, salts: np.ndarray, kind: str) -> np.ndarray:
     """
     items, place = np.unique(matrix.indices.astype(np.uint32), return_inverse=True)
     vectors = entries(kind)[item_hash(items[:, None], salts) >> 16]
-    weights, sizes = matrix.data.astype(np.float32).astype(float), np.diff(matrix.indptr)
-    sums, rows = np.zeros((len(sizes), len(salts)), np.float32), np.arange(len(sizes))
+    weights = matrix.data.astype(np.float32).astype(float)
+    sizes = np.diff(matrix.indptr)
+    sums = np.zeros((len(sizes), len(salts)), np.float32)
+    rows = np.arange(len(sizes))
     for k in range(sizes.max()):
         rows = rows[sizes[rows] > k]
         kth = matrix.indptr[rows] + k

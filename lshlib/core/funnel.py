@@ -32,7 +32,8 @@ class Funnel:
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
-        start, compiled = time.perf_counter(), progress.compiling.seconds
+        start = time.perf_counter()
+        compiled = progress.compiling.seconds
         yield
         waited = progress.compiling.seconds - compiled
         self.compile_seconds += waited

@@ -1,7 +1,7 @@
-"""The measures. Each is a function of a pair's dot product and the two rows' energies.
+"""The measures. Each is a function of a pair's dot product and the two rows' squared norms.
 
-A row's energy is its squared length. For sets, the dot product is the number of shared items
-and the energy is the size.
+A row's squared norm is its squared length. For sets, the dot product is the number of shared items
+and the squared norm is the size.
 """
 
 import math
@@ -21,7 +21,7 @@ TIE = 1e-12  # a score this close to the threshold is at the threshold
 
 
 class Bound(NamedTuple):
-    """A pair with energies x and y needs dot ≥ total·(x + y) + mean·√(xy) + constant."""
+    """A pair with squared norms x and y needs dot ≥ total·(x + y) + mean·√(xy) + constant."""
 
     total: float = 0.0
     mean: float = 0.0
@@ -53,7 +53,7 @@ class Measure(ABC):
 
     @abstractmethod
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The similarity of pairs with these dot products and energies."""
+        """The similarity of pairs with these dot products and squared norms."""
 
     def bound(self, threshold: float) -> Bound:
         """What a pair needs to reach the threshold, which lets an exact join pass over most pairs.
@@ -95,7 +95,8 @@ class Measure(ABC):
 class Jaccard(Measure):
     """|a ∩ b| / |a ∪ b|"""
 
-    name, title = "jaccard", "Jaccard similarity (shared items over all items)"
+    name = "jaccard"
+    title = "Jaccard similarity (shared items over all items)"
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return dot / np.maximum(x + y - dot, 1)
@@ -107,8 +108,12 @@ class Jaccard(Measure):
 class Cosine(Measure):
     """1 − θ/π, where cos θ = a·b / (|a| |b|)"""
 
-    name, title = "cosine", "cosine similarity (1 − θ/π on the ratings)"
-    binary, default_threshold, hashes, angular = False, 0.73, "hyperplanes", True
+    name = "cosine"
+    title = "cosine similarity (1 − θ/π on the ratings)"
+    binary = False
+    default_threshold = 0.73
+    hashes = "hyperplanes"
+    angular = True
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         lengths = np.sqrt(x * y)
@@ -127,18 +132,23 @@ class Cosine(Measure):
 
 
 class DiscreteCosine(Cosine):
-    name, title = "discrete-cosine", "discrete cosine similarity (1 − θ/π on rated / not rated)"
+    name = "discrete-cosine"
+    title = "discrete cosine similarity (1 − θ/π on rated / not rated)"
     binary = True
 
 
 class PlainCosine(Cosine):
-    name, title = "plain-cosine", "plain cosine similarity (cos θ on the ratings)"
-    default_threshold, angular = 0.66, False
+    name = "plain-cosine"
+    title = "plain cosine similarity (cos θ on the ratings)"
+    default_threshold = 0.66
+    angular = False
 
 
 class Hamming(Measure):
-    name, title = "hamming", "Hamming distance (items that only one of the two rated)"
-    default_threshold, hashes = None, "bit-sampling"
+    name = "hamming"
+    title = "Hamming distance (items that only one of the two rated)"
+    default_threshold = None
+    hashes = "bit-sampling"
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return x + y - 2 * dot
@@ -150,8 +160,11 @@ class Hamming(Measure):
 class Euclidean(Measure):
     """|a − b|, with 0 for an item that is not rated."""
 
-    name, title = "euclidean", "Euclidean distance (between the rating vectors)"
-    binary, default_threshold, hashes = False, None, "p-stable"
+    name = "euclidean"
+    title = "Euclidean distance (between the rating vectors)"
+    binary = False
+    default_threshold = None
+    hashes = "p-stable"
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(x + y - 2 * dot, 0))
@@ -234,7 +247,7 @@ class Goal:
 
     @property
     def share(self) -> float:
-        """The part of each row's energy that lies, at the least, on the items a true pair shares."""
+        """The part of each row's squared norm that lies, at the least, on the items a true pair shares."""
         total, mean, constant = self.bound
         if constant < 0 or mean < 0:
             return 0.0

@@ -39,7 +39,8 @@ def log_choose(n: np.ndarray | int, k: np.ndarray | int) -> np.ndarray:
 
 def binomial(n: int, p: np.ndarray | float) -> np.ndarray:
     """The probability that 0, 1, …, n of n hashes agree, along a new last axis."""
-    k, p = np.arange(n + 1), np.asarray(p)[..., None]
+    k = np.arange(n + 1)
+    p = np.asarray(p)[..., None]
     return np.exp(log_choose(n, k) + xlogy(k, p) + xlog1py(n - k, -p))
 
 

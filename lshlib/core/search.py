@@ -22,12 +22,13 @@ class Vectors:
     """The rows as a measure reads them. `live` are those that can be in a pair: not empty or all zero."""
 
     def __init__(self, matrix: csr_array, measure: Measure) -> None:
-        self.given, self.measure = matrix, measure
+        self.given = matrix
+        self.measure = measure
         self.sets = csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
         self.matrix = self.sets if measure.binary else matrix.astype(float)
         self.sizes = np.diff(matrix.indptr)
-        self.energy = checked_energy(dots(self.matrix, self.matrix))
-        self.live = np.flatnonzero(self.energy > 0)
+        self.squared_norms = checked_norms(dots(self.matrix, self.matrix))
+        self.live = np.flatnonzero(self.squared_norms > 0)
 
     def for_signing(self) -> csr_array:
         return self.sets.astype(np.float32) if self.measure.binary else self.given
@@ -38,7 +39,7 @@ class Vectors:
             gaps = self.matrix[a] - self.matrix[b]
             return np.sqrt(dots(gaps, gaps))
         return contracts.scores(
-            self.measure, dots(self.matrix[a], self.matrix[b]), self.energy[a], self.energy[b]
+            self.measure, dots(self.matrix[a], self.matrix[b]), self.squared_norms[a], self.squared_norms[b]
         )
 
     def shared(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -51,10 +52,10 @@ def dots(left: csr_array, right: csr_array) -> np.ndarray:
     return left.multiply(right) @ np.ones(left.shape[1])
 
 
-def checked_energy(energy: np.ndarray) -> np.ndarray:
-    if np.any((energy > 1e60) | (energy > 0) & (energy < 1e-60)):
+def checked_norms(squared_norms: np.ndarray) -> np.ndarray:
+    if np.any((squared_norms > 1e60) | (squared_norms > 0) & (squared_norms < 1e-60)):
         raise InputError("Some rows' ratings are above 1e30 or all below 1e-30 in size. Rescale them.")
-    return energy
+    return squared_norms
 
 
 def spans(costs: np.ndarray, budget: float) -> Iterator[tuple[int, int]]:
@@ -81,7 +82,8 @@ def lsh(
     rows: Vectors, goal: Goal, signatures: np.ndarray, members: csr_array, banding: Banding, funnel: Funnel
 ) -> Iterator[Pairs]:
     """The true pairs among those that share a bucket and pass the filter. `members` are the `buckets`."""
-    inside, sizes = members.T.tocsr(), members.sum(axis=0)
+    inside = members.T.tocsr()
+    sizes = members.sum(axis=0)
     funnel.largest_bucket = int(sizes.max()) if len(rows.live) > 1 else 0
     company = np.minimum(members @ sizes, len(rows.live))  # the most candidates that each row can have
     for start, stop in spans(company * banding.length, 20 * BATCH):

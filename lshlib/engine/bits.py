@@ -104,7 +104,8 @@ def first_intact(typing: Any, x: Any, i: Any, y: Any, j: Any, broken: Any, group
 @intrinsic
 def _four_distances(typing: Any, x: Any, i: Any, y: Any, j: Any, n_chunks: Any) -> Any:
     """In how many hashes x[i] differs from each of y[j : j + 4], as the four 16-bit quarters of a word."""
-    bits, words = x.dtype.bitwidth, ir.VectorType(WORD, 4)
+    bits = x.dtype.bitwidth
+    words = ir.VectorType(WORD, 4)
 
     def counts(context: Any, builder: Any, args: Any, row: Any, chunk: Any) -> Any:
         """One chunk's differences, spread over four words."""
@@ -148,7 +149,8 @@ def within(
     Up to three rows after `high` are read, so y must come from `aligned`.
     """
     quarters = np.uint64(0x0001_0001_0001_0001)
-    tops, ceiling = quarters << np.uint64(15), quarters * np.uint64(max(min(limit, 0x7FFF), -1) + 0x8000)
+    tops = quarters << np.uint64(15)
+    ceiling = quarters * np.uint64(max(min(limit, 0x7FFF), -1) + 0x8000)
     found = 0
     for j in range(low, high, 4):
         apart = _four_distances(x, i, y, j, n_chunks)
@@ -180,7 +182,8 @@ def weighted_sum(typing: Any, table: Any, items: Any, weights: Any, out: Any, ro
 
     Each of a table row's 32 words holds the upper halves of two float32s: columns i and 32 + i.
     """
-    ints, floats = ir.VectorType(ir.IntType(32), 32), ir.VectorType(ir.FloatType(), 32)
+    ints = ir.VectorType(ir.IntType(32), 32)
+    floats = ir.VectorType(ir.FloatType(), 32)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         chosen, factors = (pointer(context, builder, signature.args[k], args[k]) for k in (1, 2))

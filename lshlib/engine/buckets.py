@@ -35,7 +35,9 @@ class Bands:
     """The bands of one plan and seed, over the signatures of the rows `live`."""
 
     def __init__(self, signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int) -> None:
-        self.signatures, self.live, self.plan = signatures, live, plan
+        self.signatures = signatures
+        self.live = live
+        self.plan = plan
         self.columns = plan.columns(seed)
         # A band reads a few hashes of every row, so keep each byte of the signatures side by side.
         self._planes = _planes(signatures.array.view(np.uint8), live, -(-plan.length * signatures.bits // 8))
@@ -50,7 +52,8 @@ class Bands:
 
     def keys(self, band: int, hashes: int | None = None) -> np.ndarray:
         """A 32-bit digest of a band, or of its first `hashes`. `compare` sees through a chance match."""
-        bits, columns = self.signatures.bits, self.columns[band, :hashes]
+        bits = self.signatures.bits
+        columns = self.columns[band, :hashes]
         if bits == 1:
             return _keys(self._planes, columns // 8, (1 << columns % 8).astype(np.uint8))
         planes = (columns[:, None] * (bits // 8) + np.arange(bits // 8)).ravel()
@@ -65,7 +68,8 @@ class Bands:
 
     def compare(self, share: Share) -> tuple[np.ndarray, int]:
         """The packed pairs that first collide here and pass the filter, and how many first collide here."""
-        plan, array = self.plan, self.signatures.array
+        plan = self.plan
+        array = self.signatures.array
         passed = np.empty(share.collisions, np.int64)
         tile = Signatures.blank(max(TILE // array.strides[0], 8), plan.length, self.signatures.bits).array
         whole = chunks(plan.length), plan.length - plan.least
@@ -111,7 +115,9 @@ def _planes(signatures: np.ndarray, live: np.ndarray, size: int) -> np.ndarray:
 def _keys(planes: np.ndarray, chosen: np.ndarray, masks: np.ndarray) -> np.ndarray:
     keys = np.zeros(planes.shape[1], np.uint32)
     for k in range(len(chosen)):
-        plane, mask, factor = planes[chosen[k]], masks[k], np.uint32(scramble(np.uint32(k + 1)) | 1)
+        plane = planes[chosen[k]]
+        mask = masks[k]
+        factor = np.uint32(scramble(np.uint32(k + 1)) | 1)
         for i in range(len(keys)):
             keys[i] += np.uint32(plane[i] & mask) * factor
     return keys
@@ -129,17 +135,19 @@ def _keyed(keys: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _buckets(keyed: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """From sorted (key, row): the rows that are not alone, where each one's bucket ends, and the cuts."""
     n = len(keyed)
-    members, ends = np.empty(n, np.int32), np.empty(n, np.int32)
+    members = np.empty(n, np.int32)
+    ends = np.empty(n, np.int32)
     kept = 0
     for i in range(n):  # written without branches: bucket boundaries are unpredictable
         key = keyed[i] >> 32
-        before, after = (
-            (i > 0) & (keyed[max(i - 1, 0)] >> 32 == key),
-            (i < n - 1) & (keyed[min(i + 1, n - 1)] >> 32 == key),
-        )
-        members[kept], ends[kept] = keyed[i] & 0xFFFFFFFF, after
+        before = (i > 0) & (keyed[max(i - 1, 0)] >> 32 == key)
+        after = (i < n - 1) & (keyed[min(i + 1, n - 1)] >> 32 == key)
+        members[kept] = keyed[i] & 0xFFFFFFFF
+        ends[kept] = after
         kept += before | after
-    end, largest, total = kept, min(n, 1), 0
+    end = kept
+    largest = min(n, 1)
+    total = 0
     for i in range(kept - 1, -1, -1):
         end = end if ends[i] else i + 1
         ends[i] = end
@@ -150,8 +158,12 @@ def _buckets(keyed: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, np
     for i in range(kept):
         collisions += ends[i] - i - 1
         if collisions >= budget or i == kept - 1:
-            cuts[n_cuts, 0], cuts[n_cuts, 1], cuts[n_cuts, 2] = start, i + 1, collisions
-            n_cuts, start, collisions = n_cuts + 1, i + 1, 0
+            cuts[n_cuts, 0] = start
+            cuts[n_cuts, 1] = i + 1
+            cuts[n_cuts, 2] = collisions
+            n_cuts = n_cuts + 1
+            start = i + 1
+            collisions = 0
     return members[:kept], ends[:kept], cuts[:n_cuts], largest
 
 
@@ -174,11 +186,13 @@ def _first_disjoint(x: np.ndarray, a: int, y: np.ndarray, b: int, last: int, end
 
     Adding ones to a band's differences, all but its last, carries into the last place unless there are none.
     """
-    carry, intact = np.uint64(0), np.uint64(0)
+    carry = np.uint64(0)
+    intact = np.uint64(0)
     for word in range(np.uint64(last >> 6) + np.uint64(1)):
         if intact:
             return False
-        different, inner = differences(x, a, y, b, word), ~ends[word]
+        different = differences(x, a, y, b, word)
+        inner = ~ends[word]
         total = (different & inner) + inner + carry
         carry = (different & inner | inner & ~total) >> np.uint64(63)
         intact = ~(total | different | inner)
@@ -209,7 +223,8 @@ def _compare(
     A pair counts only in the first band in which it agrees, and so once.
     """
     broken, band_ends, rows = layout
-    last, pooled = (share[0] + 1) * rows - 1, len(broken) > 0
+    last = (share[0] + 1) * rows - 1
+    pooled = len(broken) > 0
     band, members, ends, start, stop = share
     head, head_limit, n_chunks, limit = limits
     near = np.empty(len(tile) + 1, np.int64)
@@ -222,10 +237,13 @@ def _compare(
         while ends[first] <= base:
             first += 1
         for i in range(first, min(top, stop)):
-            a, low, high = int(members[i]), max(i + 1, base) - base, min(ends[i], top) - base
+            a = int(members[i])
+            low = max(i + 1, base) - base
+            high = min(ends[i], top) - base
             n_near = within(signatures, a, tile, low, high, head, head_limit, near)
             for k in range(n_near):
-                j, apart = near[k] >> 32, near[k] & 0xFFFFFFFF
+                j = near[k] >> 32
+                apart = near[k] & 0xFFFFFFFF
                 for chunk in range(head, n_chunks):
                     apart += distance(signatures, a, tile, j, chunk)
                 if apart <= limit and (

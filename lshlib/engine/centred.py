@@ -25,7 +25,8 @@ from lshlib.helpers.workers import Workers
 
 CLASSES = 192  # of the angle between a row and m
 LEVELS = 64  # of ρ: level k stands for k / LEVELS
-NEVER, ALWAYS = -2, -1  # in place of a level: no pair of two classes can be true, or none can be ruled out
+NEVER = -2
+ALWAYS = -1  # in place of a level: no pair of two classes can be true, or none can be ruled out
 NODES = 5
 ROOM = 2**25  # projections that are held at once
 
@@ -48,7 +49,7 @@ class Centred(NamedTuple):
 
 
 def mean_direction(rows: Rows) -> np.ndarray:
-    units = rows.matrix().T @ (1 / np.sqrt(np.maximum(rows.energy, 1e-300)))
+    units = rows.matrix().T @ (1 / np.sqrt(np.maximum(rows.squared_norms, 1e-300)))
     length = np.linalg.norm(units)
     return units / length if length > 1e-6 else np.eye(1, rows.n_items)[0]
 
@@ -56,7 +57,7 @@ def mean_direction(rows: Rows) -> np.ndarray:
 def alphas(rows: Rows, mean: np.ndarray, workers: Workers) -> np.ndarray:
     along = np.empty(len(rows))
     workers.run(lambda span: _along(*rows.arrays, mean, *span, along), spans(rows.sizes + 4, 4e6))
-    return np.clip(along / np.sqrt(np.maximum(rows.energy, 1e-300)), -1, 1)
+    return np.clip(along / np.sqrt(np.maximum(rows.squared_norms, 1e-300)), -1, 1)
 
 
 def classes_of(alpha: np.ndarray) -> np.ndarray:
@@ -65,7 +66,8 @@ def classes_of(alpha: np.ndarray) -> np.ndarray:
 
 def sign(rows: Rows, mean: np.ndarray, length: int, kept: int, seed: int, workers: Workers) -> Centred:
     """The rest's projection is the row's, less α times the projection of m. Its scale does not matter."""
-    alpha, salted = alphas(rows, mean, workers), salts(seed, length)
+    alpha = alphas(rows, mean, workers)
+    salted = salts(seed, length)
     of_mean = np.empty((1, length), np.float32)
     one = Rows.of(csr_array(mean.astype(np.float32)[None]), binary=False)
     project(one, salted, "gaussian", lambda _, hashes, sums: np.copyto(of_mean[:, hashes], sums), workers, "")
@@ -74,7 +76,7 @@ def sign(rows: Rows, mean: np.ndarray, length: int, kept: int, seed: int, worker
         np.empty((len(rows), length // 8), np.uint8),
         np.empty((len(rows), kept), np.uint16),
     )
-    along = (alpha * np.sqrt(rows.energy)).astype(np.float32)
+    along = (alpha * np.sqrt(rows.squared_norms)).astype(np.float32)
     held = np.empty((min(ROOM // length + 1, len(rows)), length), np.int32)
 
     def keep(first: int, some: slice, hashes: slice, sums: np.ndarray) -> None:
@@ -102,7 +104,8 @@ def levels(cosine: float) -> np.ndarray:
     For a given α, ρ is least at β = α / cosine, and it has no minimum inside a cell of α and β.
     """
     edges = np.cos(np.pi * np.arange(CLASSES + 1) / CLASSES)
-    high, low = np.minimum(edges[:-1] + 1e-7, 1 - 1e-15), np.maximum(edges[1:] - 1e-7, 1e-15 - 1)
+    high = np.minimum(edges[:-1] + 1e-7, 1 - 1e-15)
+    low = np.maximum(edges[1:] - 1e-7, 1e-15 - 1)
     a = np.stack([low, high])[:, :, None]
     b = np.clip(a / cosine, low, high)
     rho = ((cosine - 1e-7 - a * b) / np.sqrt((1 - a * a) * (1 - b * b))).min(axis=0)

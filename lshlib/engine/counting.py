@@ -17,7 +17,8 @@ HELD = 8  # digits that `any_within` keeps in registers
 def _full_adder(context: Any, builder: Any, a: Any, b: Any, c: Any) -> tuple[Any, Any]:
     """The sum and the carry. AVX-512 has an instruction for each, which LLVM does not find by itself."""
     if "+avx512f" in context.codegen().magic_tuple()[2]:
-        name, table = "llvm.x86.avx512.pternlog.q.512", ir.IntType(32)
+        name = "llvm.x86.avx512.pternlog.q.512"
+        table = ir.IntType(32)
         return call(builder, name, a.type, a, b, c, table(0x96)), call(
             builder, name, a.type, a, b, c, table(0xE8)
         )
@@ -47,7 +48,8 @@ def _ripple(builder: Any, digits: Any, first: int, top: Any, carry: Any) -> Any:
     """Add a carry to digits[first:top]. Returns what overflows."""
     carry = cgutils.alloca_once_value(builder, carry)
     with cgutils.for_range(builder, top, start=WORD(first)) as loop:
-        old, new = element(builder, digits, loop.index), builder.load(carry)
+        old = element(builder, digits, loop.index)
+        new = builder.load(carry)
         builder.store(builder.xor(old, new), builder.gep(digits, [loop.index]), align=8)
         builder.store(builder.and_(old, new), carry)
     return builder.load(carry)
@@ -87,10 +89,8 @@ def any_within(
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start, watch, stop, offset, top = args[2:7]
-        listed, out = (
-            pointer(context, builder, chosen, args[1]),
-            pointer(context, builder, digits, args[7], 8),
-        )
+        listed = pointer(context, builder, chosen, args[1])
+        out = pointer(context, builder, digits, args[7], 8)
 
         def first(digit: Any) -> Any:
             return splat(builder, builder.neg(builder.and_(builder.lshr(offset, digit), WORD(1))), 8)
@@ -99,7 +99,8 @@ def any_within(
         marked = cgutils.alloca_once_value(builder, out.type.pointee(None))
         with cgutils.for_range(builder, top, start=WORD(HELD)) as loop:
             builder.store(first(loop.index), builder.gep(out, [loop.index]), align=8)
-        answer, done = cgutils.alloca_once_value(builder, cgutils.false_bit), builder.append_basic_block()
+        answer = cgutils.alloca_once_value(builder, cgutils.false_bit)
+        done = builder.append_basic_block()
         with cgutils.for_range_slice(builder, start, stop, WORD(STEP)) as (k, _):
             low = [builder.load(digit) for digit in held]
             carry = _sixteen(context, builder, planes, args[0], builder.gep(listed, [k]), low)

@@ -18,7 +18,7 @@ from lshlib.engine.counting import LANES
 from lshlib.engine.exact import ExactJoin, Folding, Tallies
 from lshlib.engine.pipeline import Plan
 from lshlib.engine.plans import Hashing, Scan
-from lshlib.engine.sample import Rests, Sample
+from lshlib.engine.sample import Rests, RowSample
 from lshlib.engine.screen import FOLD_AFTER, Screen
 
 COMPARE = {1: 1.2, 8: 4.5, 32: 11.0}  # one chunk of two signatures, by bits per hash
@@ -47,17 +47,15 @@ class Forecast:
     bytes: float  # beyond the ratings themselves
 
 
-def verifying(sample: Sample, pairs: np.ndarray | float) -> np.ndarray:
+def verifying(sample: RowSample, pairs: np.ndarray | float) -> np.ndarray:
     """Nanoseconds to verify this many pairs."""
-    each, width = (
-        200 + (0.7 if sample.goal.measure.binary else 1.0) * sample.near_size,
-        Screen.width(sample.size),
-    )
+    each = 200 + (0.7 if sample.goal.measure.binary else 1.0) * sample.near_size
+    width = Screen.width(sample.size)
     plain = np.minimum(pairs, FOLD_AFTER * sample.n_rows / 4) if width else np.asarray(pairs)
     return plain * each + (pairs - plain) * (50 + 0.07 * width + 0.03 * each)
 
 
-def signing_cost(sample: Sample, family: Family, length: int) -> float:
+def signing_cost(sample: RowSample, family: Family, length: int) -> float:
     return length * signing.cost(family, sample.n_rows, sample.n_ratings, sample.rows.n_items)
 
 
@@ -66,22 +64,26 @@ def _first_collision(plan: Hashing) -> float:
     return chunks(plan.length) * (FIRST_COLLISION + 2 * compare if plan.pooled else 2 + compare / 2)
 
 
-def hashing_floor(sample: Sample, family: Family, at_threshold: float, recall: float) -> float:
+def hashing_floor(sample: RowSample, family: Family, at_threshold: float, recall: float) -> float:
     """Nanoseconds for independent bands, with neither signing nor a filter."""
-    (p, pairs), rows = sample.collisions(family), np.arange(1, 65)
+    (p, pairs) = sample.collisions(family)
+    rows = np.arange(1, 65)
     bands = np.log1p(-recall) / np.log1p(-np.clip(at_threshold**rows, 1e-30, 1 - 1e-9))
     colliding = (COLLISION + COMPARE[signing.bits(family)]) * pairs @ p[:, None] ** rows
     return float((bands * (BAND + sample.n_rows * BUCKET + colliding)).min())
 
 
 def hashing_cost(
-    sample: Sample, plan: Hashing, rows: np.ndarray, bands: np.ndarray, passing: np.ndarray
+    sample: RowSample, plan: Hashing, rows: np.ndarray, bands: np.ndarray, passing: np.ndarray
 ) -> np.ndarray:
     """Seconds for `plan` with each of these rows and bands, given how many pairs then pass its filter."""
-    n, width, bits = sample.n_rows, chunks(plan.length), signing.bits(plan.family)
+    n = sample.n_rows
+    width = chunks(plan.length)
+    bits = signing.bits(plan.family)
     p, pairs = sample.collisions(plan.family)
     kept = bdtr(plan.head_limit, plan.head * CHUNK, 1 - p) if width > plan.head else 0
-    compare, in_band = COMPARE[bits], p[:, None] ** rows
+    compare = COMPARE[bits]
+    in_band = p[:, None] ** rows
     each = COLLISION + compare * plan.head + kept * (SECOND_LOOK + 1.6 * compare * (width - plan.head))
     cost = signing_cost(sample, plan.family, plan.length)
     cost += bands * (BAND + n * (BUCKET + width * bits) + (pairs * each) @ in_band)
@@ -99,7 +101,7 @@ def hashing_bytes(n_rows: int, family: Family, length: int) -> float:
     return 2 * signature_bytes(n_rows, family, length) + 150 * n_rows
 
 
-def exchanged(sample: Sample, plan: Plan) -> float:
+def exchanged(sample: RowSample, plan: Plan) -> float:
     """The bytes that a cluster's workers send each other for a plan, beyond what each can simply be given."""
     n = sample.n_rows
     if not isinstance(plan, Hashing):  # every part of the rows meets every other part
@@ -119,17 +121,18 @@ def rating_bytes(goal: Goal) -> int:
     return 5 if goal.measure.binary else 8
 
 
-def fetched(sample: Sample, one: Forecast) -> float:
+def fetched(sample: RowSample, one: Forecast) -> float:
     """The bytes that a cluster fetches to verify. Among very many rows, each pair needs two of its own."""
     if isinstance(one.plan, ExactJoin) or sample.n_ratings <= AT_HAND:
         return 0
     return one.signature_pairs * 2 * sample.near_size * rating_bytes(sample.goal)
 
 
-def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float | None) -> Forecast:
+def forecast_hashing(sample: RowSample, plan: Hashing, at_threshold: float | None) -> Forecast:
     p, pairs = sample.collisions(plan.family)
     chances = plan.pass_probability(np.append(p, at_threshold or 0))
-    passing, recall = pairs @ chances[:-1], np.nan if at_threshold is None else float(chances[-1])
+    passing = pairs @ chances[:-1]
+    recall = np.nan if at_threshold is None else float(chances[-1])
     seconds = hashing_cost(sample, plan, np.array([plan.rows]), np.array([plan.bands]), passing)[0]
     counted = plan.bands * pairs @ p**plan.rows / plan.count_every
     seconds += counted * _first_collision(plan) * (1 + plan.pooled * plan.bands / CHUNK) / 2e9
@@ -137,7 +140,7 @@ def forecast_hashing(sample: Sample, plan: Hashing, at_threshold: float | None) 
     return Forecast(plan, recall, pairs @ plan.candidate_probability(p), passing, float(seconds), memory)
 
 
-def scan_floor(sample: Sample, length: int) -> float:
+def scan_floor(sample: RowSample, length: int) -> float:
     """Nanoseconds to sign, and to compare at the least."""
     signed = signing_cost(sample, Hyperplanes(), length) + 2 * sample.n_ratings + 6 * sample.n_rows * length
     return signed + sample.all_pairs * TALLY * 40
@@ -149,12 +152,14 @@ def scan_costs(used: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple
     return np.sqrt(first * second * np.minimum(first, second)), TALLY * (used - 16) + SURVIVOR * first
 
 
-def forecast_scan(sample: Sample, plan: Scan, rests: Rests) -> Forecast:
+def forecast_scan(sample: RowSample, plan: Scan, rests: Rests) -> Forecast:
     used, allowed, apart = (np.array(table)[:, None] for table in (plan.used, plan.allowed, plan.apart))
-    met, rho = rests.pairs.any(axis=1), np.arange(centred.LEVELS)[:, None] / centred.LEVELS
+    met = rests.pairs.any(axis=1)
+    rho = np.arange(centred.LEVELS)[:, None] / centred.LEVELS
     first = centred.passing(rests.rho, plan.length, used[met], allowed[met])
     both, each = scan_costs(used[met], first, centred.within(rests.rho, plan.length, apart[met]))
-    passing, looked_at = float((rests.pairs[met] * both).sum() + rests.always), rests.pairs.sum(axis=1)
+    passing = float((rests.pairs[met] * both).sum() + rests.always)
+    looked_at = rests.pairs.sum(axis=1)
     cost = scan_floor(sample, plan.length) + (rests.pairs[met] * each).sum() + verifying(sample, 2 * passing)
     recall = (
         centred.passing(rho, plan.length, used, allowed) + centred.within(rho, plan.length, apart) - 1
@@ -164,9 +169,10 @@ def forecast_scan(sample: Sample, plan: Scan, rests: Rests) -> Forecast:
     return Forecast(plan, float(recall), looked_at.sum() + rests.always, passing, float(cost) / 1e9, memory)
 
 
-def exact_floor(sample: Sample, join: ExactJoin) -> float:
+def exact_floor(sample: RowSample, join: ExactJoin) -> float:
     """Nanoseconds that a join takes whatever its bound lets through."""
-    n, ratings = sample.n_rows, sample.n_ratings
+    n = sample.n_rows
+    ratings = sample.n_ratings
     if isinstance(join, Tallies):
         return (5 if sample.goal.measure.binary else 9) * ratings + 500 * n
     if isinstance(join, Folding):
@@ -177,9 +183,10 @@ def exact_floor(sample: Sample, join: ExactJoin) -> float:
     return 70 * ratings + sample.scale * rare @ (rare - 1) / 2
 
 
-def _tallied(sample: Sample) -> tuple[float, float]:
+def _tallied(sample: RowSample) -> tuple[float, float]:
     """The pairs whose sizes allow a match, and the lines that each takes until all lanes miss too many."""
-    goal, sizes = sample.goal, np.sort(sample.rows.sizes)[:: len(sample.rows) // 150 + 1].astype(float)
+    goal = sample.goal
+    sizes = np.sort(sample.rows.sizes)[:: len(sample.rows) // 150 + 1].astype(float)
     x, y = (sizes[end] for end in np.triu_indices(len(sizes), 1))
     # Ratings reach a cosine with fewer shared items than sets do.
     allowed = x - least_dot(goal.bound, x, y) * (1 if goal.measure.binary else 0.7)
@@ -187,15 +194,16 @@ def _tallied(sample: Sample) -> tuple[float, float]:
     return sample.all_pairs * len(lines) / max(len(x), 1), float(lines.mean()) if len(lines) else 0
 
 
-def forecast_exact(sample: Sample, join: ExactJoin) -> Forecast:
+def forecast_exact(sample: RowSample, join: ExactJoin) -> Forecast:
     """Run the join's bound on the sample, and scale its counts."""
-    rows, goal, n, funnel = sample.rows, sample.goal, sample.n_rows, Funnel()
+    rows = sample.rows
+    goal = sample.goal
+    n = sample.n_rows
+    funnel = Funnel()
     passed = sum(map(len, join.pairs(rows, goal, sample.workers, funnel)))
-    candidates, passing, cost = (
-        funnel.candidates * sample.scale,
-        passed * sample.scale,
-        exact_floor(sample, join),
-    )
+    candidates = funnel.candidates * sample.scale
+    passing = passed * sample.scale
+    cost = exact_floor(sample, join)
     if isinstance(join, Tallies):
         candidates, lines = _tallied(sample)
         cost += candidates * TALLY * lines

@@ -12,7 +12,8 @@ intrinsic: Any = extending.intrinsic  # callers leave out the first argument, wh
 
 def pointer(context: Any, builder: Any, kind: Any, array: Any, lanes: int | None = None) -> Any:
     """An array's data, as single values or as vectors."""
-    data, value = context.make_array(kind)(context, builder, array).data, context.get_value_type(kind.dtype)
+    data = context.make_array(kind)(context, builder, array).data
+    value = context.get_value_type(kind.dtype)
     return data if lanes is None else builder.bitcast(data, ir.VectorType(value, lanes).as_pointer())
 
 
@@ -46,5 +47,6 @@ def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
 
 
 def prefetch(builder: Any, place: Any) -> None:
-    place, number = builder.bitcast(place, cgutils.voidptr_t), ir.IntType(32)
+    place = builder.bitcast(place, cgutils.voidptr_t)
+    number = ir.IntType(32)
     call(builder, "llvm.prefetch.p0", ir.VoidType(), place, number(0), number(3), number(1))

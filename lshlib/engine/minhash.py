@@ -86,7 +86,8 @@ def _walk(
     A long row is hit within a few steps, so most of its items are never hashed.
     """
     holders = np.empty(n_items, np.uint64)
-    hit_rows, hit_items = np.empty(65, np.uint64), np.empty(65, np.uint32)
+    hit_rows = np.empty(65, np.uint64)
+    hit_items = np.empty(65, np.uint32)
     one = np.uint64(1)
     for base in range(0, len(least), 64):
         holders[:] = 0
@@ -97,22 +98,26 @@ def _walk(
                 holders[items[k]] |= bit
                 everyone |= bit
         for i in range(len(salts)):
-            waiting, hits = everyone, np.uint64(0)
+            waiting = everyone
+            hits = np.uint64(0)
             for step in range(first.shape[1]):  # note the hits without a branch that would be mispredicted
                 item = first[i, step]
                 hit = holders[item] & waiting
-                hit_rows[hits], hit_items[hits] = hit, item
+                hit_rows[hits] = hit
+                hit_items[hits] = item
                 hits += np.uint64(hit != 0)
                 waiting ^= hit
                 if not waiting:
                     break
             for k in range(hits):
-                hit, value = hit_rows[k], item_hash(hit_items[k], salts[i])
+                hit = hit_rows[k]
+                value = item_hash(hit_items[k], salts[i])
                 while hit:
                     least[base + lowest_bit(hit), i] = value
                     hit &= hit - one
             while waiting:  # a short row that none of the first items hit
-                row, value = base + lowest_bit(waiting), EMPTY
+                row = base + lowest_bit(waiting)
+                value = EMPTY
                 for k in range(starts[chosen[row]], starts[chosen[row] + 1]):
                     value = min(value, item_hash(items[k], salts[i]))
                 least[row, i] = value

@@ -18,7 +18,7 @@ from lshlib.engine import forecast, tuning
 from lshlib.engine.exact import ExactJoin, exact_joins
 from lshlib.engine.forecast import Forecast
 from lshlib.engine.plans import Hashing
-from lshlib.engine.sample import Sample
+from lshlib.engine.sample import RowSample
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError
 
@@ -45,7 +45,8 @@ class Explanation:
     alternatives: tuple[Forecast, ...]
 
     def __repr__(self) -> str:
-        best, most = self.best, self.all_pairs
+        best = self.best
+        most = self.all_pairs
         lines = [
             f"Goal: {self.goal}",
             f"Plan: {best.plan}",
@@ -73,22 +74,26 @@ def _rough(count: float, most: int) -> str:
 
 def routes(goal: Goal, n_items: int) -> list[Route]:
     """The families whose bands can find the goal's pairs."""
-    measure, found = goal.measure, list[Route]()
+    measure = goal.measure
+    found = list[Route]()
     # Sets that share a part s of each have a Jaccard similarity of at least s: for a cosine c, s is c².
     if measure.built_in and measure.binary and isinstance(measure, Jaccard | Cosine) and goal.share > TIE:
         found.append((MinHash(8), float(MinHash(8).probability(np.array(goal.share)))))
     if type(measure) is Jaccard:
         return found
     family = family_of(Banding(rows=1, bands=1), goal)
-    p = contracts.law(measure, family, goal.threshold, n_items)
+    p = contracts.collision_probability(measure, family, goal.threshold, n_items)
     return [*found, *([] if p is None else [(family, float(np.clip(p, 0, 1)))])]
 
 
 class Planner:
     """The options for a sample's goal. With `exchange`, they are priced for a cluster."""
 
-    def __init__(self, sample: Sample, recall: float, memory: float, *, exchange: bool = False) -> None:
-        self.sample, self.recall, self.memory, self.exchange = sample, recall, memory, exchange
+    def __init__(self, sample: RowSample, recall: float, memory: float, *, exchange: bool = False) -> None:
+        self.sample = sample
+        self.recall = recall
+        self.memory = memory
+        self.exchange = exchange
         self._weighed: list[Forecast] = []
 
     def exact(self) -> list[list[Option]]:
@@ -99,7 +104,8 @@ class Planner:
         ]
 
     def scans(self) -> list[list[Option]]:
-        sample, (total, mean, constant) = self.sample, self.sample.goal.bound
+        sample = self.sample
+        (total, mean, constant) = self.sample.goal.bound
         cosine = 2 * total + mean  # that a true pair reaches at the least
         if not sample.goal.measure.built_in or constant or cosine < 0.01 or sample.n_rows < 2:
             return []
@@ -152,7 +158,8 @@ class Planner:
                 if not (one := option.forecast()):
                     continue
                 if one.seconds < below and one.bytes <= self.memory:
-                    best, below = one, one.seconds
+                    best = one
+                    below = one.seconds
                 if one.seconds >= last:
                     break
                 last = one.seconds

@@ -81,7 +81,8 @@ class Hashing:
 
 @lru_cache(4)
 def _drawn(length: int, rows: int, shared: int, together: int, groups: int, seed: int) -> np.ndarray:
-    rng, bands = np.random.default_rng([seed, 1]), []
+    rng = np.random.default_rng([seed, 1])
+    bands = []
     for _ in range(groups):
         common, others = np.split(rng.permutation(length), [shared])
         bands += [[*common, *rng.choice(others, rows - shared, replace=False)] for _ in range(together)]

@@ -63,7 +63,8 @@ def _fill(table: np.ndarray, salts: np.ndarray, halves: np.ndarray) -> None:
 def _project(
     starts: np.ndarray, items: np.ndarray, values: np.ndarray, longest: int, table: np.ndarray
 ) -> np.ndarray:
-    sums, weights = np.empty((len(starts) - 1, STEP), np.float32), np.ones(longest, np.float32)
+    sums = np.empty((len(starts) - 1, STEP), np.float32)
+    weights = np.ones(longest, np.float32)
     for row in range(len(sums)):
         own = values[starts[row] : starts[row + 1]]  # nothing for a set
         for k in range(len(own)):

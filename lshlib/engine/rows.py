@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from lshlib.core.search import checked_energy
+from lshlib.core.search import checked_norms
 from lshlib.engine.jit import kernel
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 _NO_VALUES = np.empty(0, np.float32)
 
 
-class Ranking(NamedTuple):
+class ItemOrder(NamedTuple):
     """Each item's place when the items are put in order, the one that most rows hold first."""
 
     rank: np.ndarray
@@ -25,7 +25,7 @@ class Ranking(NamedTuple):
         return 1 + n_ratings // 4_000_000
 
     @classmethod
-    def of(cls, holders: np.ndarray) -> "Ranking":
+    def of(cls, holders: np.ndarray) -> "ItemOrder":
         rank = np.empty(len(holders), np.int64)
         rank[np.argsort(-holders, kind="stable")] = np.arange(len(holders))
         return cls(rank)
@@ -42,15 +42,13 @@ class Rows:
     items: np.ndarray
     values: np.ndarray
     n_items: int
-    whole: "Rows | Ranking | None" = None  # what these rows were taken from
+    whole: "Rows | ItemOrder | None" = None  # what these rows were taken from
 
     @classmethod
     def of(cls, matrix: Any, *, binary: bool) -> "Rows":
         """From a SciPy CSR matrix without repeated entries."""
-        starts, items = (
-            matrix.indptr.astype(np.uint64),
-            np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32),
-        )
+        starts = matrix.indptr.astype(np.uint64)
+        items = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
         return cls(
             starts,
             items,
@@ -70,16 +68,16 @@ class Rows:
         return np.diff(self.starts).astype(np.int64)
 
     @cached_property
-    def energy(self) -> np.ndarray:
+    def squared_norms(self) -> np.ndarray:
         """Each row's squared length, which for a set is its size."""
-        return checked_energy(
-            _energy(self.starts, self.values) if len(self.values) else self.sizes.astype(float)
+        return checked_norms(
+            _squared_norms(self.starts, self.values) if len(self.values) else self.sizes.astype(float)
         )
 
     @cached_property
     def live(self) -> np.ndarray:
         """The rows that can be in a pair: those that are not empty or all zero."""
-        return np.flatnonzero(self.energy > 0)
+        return np.flatnonzero(self.squared_norms > 0)
 
     @cached_property
     def holders(self) -> np.ndarray:
@@ -91,7 +89,7 @@ class Rows:
         """Each item's place by popularity in the whole data."""
         if self.whole is not None:
             return self.whole.rank
-        return Ranking.of(self.some_holders(0, Ranking.step(len(self.items)))).rank
+        return ItemOrder.of(self.some_holders(0, ItemOrder.step(len(self.items)))).rank
 
     def some_holders(self, first: int, step: int) -> np.ndarray:
         """How many of the rows [first::step] hold each item."""
@@ -119,9 +117,9 @@ class Rows:
 
 
 @kernel
-def _energy(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
-    energy = np.empty(len(starts) - 1)
-    for row in range(len(energy)):
+def _squared_norms(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    squared_norms = np.empty(len(starts) - 1)
+    for row in range(len(squared_norms)):
         own = values[starts[row] : starts[row + 1]]
         even = odd = 0.0  # in the order of `verify._dots`, so that a row is at distance 0 from its copy
         for k in range(len(own) // 2):
@@ -129,8 +127,8 @@ def _energy(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
             odd += np.float64(own[2 * k + 1]) * own[2 * k + 1]
         if len(own) % 2:
             even += np.float64(own[-1]) * own[-1]
-        energy[row] = even + odd
-    return energy
+        squared_norms[row] = even + odd
+    return squared_norms
 
 
 @kernel

@@ -23,13 +23,17 @@ class Rests(NamedTuple):
     always: float  # pairs that no level can rule out
 
 
-class Sample:
+class RowSample:
     """Some rows of the data, standing for `n_rows` live rows with `n_ratings` ratings."""
 
     def __init__(self, rows: Rows, n_rows: int, n_ratings: int, goal: Goal, workers: Workers) -> None:
-        self.rows, self.n_rows, self.n_ratings = rows, n_rows, n_ratings
-        self.goal, self.workers = goal, workers
-        self.all_pairs, self.size = n_rows * (n_rows - 1) / 2, n_ratings / max(n_rows, 1)
+        self.rows = rows
+        self.n_rows = n_rows
+        self.n_ratings = n_ratings
+        self.goal = goal
+        self.workers = workers
+        self.all_pairs = n_rows * (n_rows - 1) / 2
+        self.size = n_ratings / max(n_rows, 1)
         self.scale = self.all_pairs / max(len(rows) * (len(rows) - 1) / 2, 1)
         self._collisions: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -40,7 +44,7 @@ class Sample:
         return np.sort(np.random.default_rng(0).choice(n_rows, min(n_rows, int(size)), replace=False))
 
     @classmethod
-    def of(cls, rows: Rows, goal: Goal, workers: Workers) -> "Sample":
+    def of(cls, rows: Rows, goal: Goal, workers: Workers) -> "RowSample":
         chosen = rows.live[cls.positions(len(rows.live), len(rows.items))]
         return cls(rows.take(chosen), len(rows.live), len(rows.items), goal, workers)
 
@@ -51,7 +55,7 @@ class Sample:
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         a, b = self._ends
-        return dots(self.rows, a, b, self.workers), self.rows.energy[a], self.rows.energy[b]
+        return dots(self.rows, a, b, self.workers), self.rows.squared_norms[a], self.rows.squared_norms[b]
 
     @cached_property
     def scores(self) -> np.ndarray:
@@ -71,7 +75,8 @@ class Sample:
         if (key := str(family)) not in self._collisions:
             p = self._agreeing(family)
             bins = (p * 100).astype(np.int64)
-            counts, sums = np.bincount(bins), np.bincount(bins, p)
+            counts = np.bincount(bins)
+            sums = np.bincount(bins, p)
             used = counts > 0
             self._collisions[key] = np.minimum(sums[used] / counts[used], 1), counts[used] * self.scale
         return self._collisions[key]
@@ -80,16 +85,21 @@ class Sample:
         """By the law of a built-in family's own measure. A user's family is measured instead."""
         own = get_measure(family.measure)
         if family.built_in and (self.goal.measure.binary or not own.binary):
-            return np.asarray(contracts.law(own, family, own.score(*self._pairs), self.rows.n_items))
+            return np.asarray(
+                contracts.collision_probability(own, family, own.score(*self._pairs), self.rows.n_items)
+            )
         hashes = contracts.signatures(family, self.rows.matrix(), 256, 0)
         shares = [(hashes[row + 1 :] == hashes[row]).mean(axis=1) for row in range(len(hashes))]
         return np.concatenate([np.empty(0), *shares])
 
     @cached_property
     def _centred(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        mean, (a, b), (dot, x, y) = centred.mean_direction(self.rows), self._ends, self._pairs
+        mean = centred.mean_direction(self.rows)
+        (a, b) = self._ends
+        (dot, x, y) = self._pairs
         alpha = centred.alphas(self.rows, mean, self.workers)
-        rest, classes = np.sqrt(1 - alpha * alpha) + 1e-9, centred.classes_of(alpha).astype(np.int64)
+        rest = np.sqrt(1 - alpha * alpha) + 1e-9
+        classes = centred.classes_of(alpha).astype(np.int64)
         rho = np.clip((dot / np.sqrt(x * y) - alpha[a] * alpha[b]) / (rest[a] * rest[b]), -1, 1)
         return mean, rho, classes[a] * centred.CLASSES + classes[b]
 

@@ -17,7 +17,8 @@ from lshlib.engine.plans import Scan
 from lshlib.helpers import progress
 from lshlib.helpers.workers import Workers
 
-ROWS, BLOCKS = 1024, 128  # in a task: the rows' lists stay in the cache while the blocks pass
+ROWS = 1024
+BLOCKS = 128  # in a task: the rows' lists stay in the cache while the blocks pass
 FULL = 2_000_000  # pairs at which a task hands back what it has
 
 
@@ -26,7 +27,8 @@ def scanned(
 ) -> Iterator[np.ndarray]:
     """Of two rows in the order of their classes, the first's strongest signs are looked up in the other."""
     order = live[np.argsort(signed.classes[live], kind="stable")]
-    classes, level = signed.classes[order], levels(plan.cosine)
+    classes = signed.classes[order]
+    level = levels(plan.cosine)
     cuts = np.flatnonzero(np.diff(classes, prepend=-1, append=-1))
     starts = np.concatenate(
         [np.arange(*run, LANES) for run in zip(cuts[:-1], cuts[1:], strict=True)] + [cuts[-1:]]
@@ -51,7 +53,8 @@ def scanned(
     ]
     with progress.bar("Searching", len(tasks)) as bar:
         while tasks:
-            results, tasks = workers.map(count, tasks), []
+            results = workers.map(count, tasks)
+            tasks = []
             for packed, met, left in results:
                 funnel.candidates += met
                 tasks += left
@@ -66,12 +69,14 @@ def _planes(words: np.ndarray, starts: np.ndarray, first: int, last: int, planes
     for block in range(first, min(last, len(starts) - 1)):
         for word in range(words.shape[1]):
             for part in range(LANES // 64):
-                base, real = starts[block] + 64 * part, np.uint64(0)
+                base = starts[block] + 64 * part
+                real = np.uint64(0)
                 for i in range(64):
                     inside = base + i < starts[block + 1]
                     square[i] = words[base + i, word] if inside else np.uint64(0)
                     real |= np.uint64(inside) << np.uint64(i)
-                size, mask = 32, np.uint64(0xFFFFFFFF)
+                size = 32
+                mask = np.uint64(0xFFFFFFFF)
                 while size:  # transpose the 64 × 64 bits by swapping ever smaller squares
                     for top in range(0, 64, 2 * size):
                         for i in range(top, top + size):
@@ -82,7 +87,8 @@ def _planes(words: np.ndarray, starts: np.ndarray, first: int, last: int, planes
                     mask ^= mask << np.uint64(size)
                 for i in range(64):
                     plane = 2 * (64 * (block * words.shape[1] + word) + i)
-                    planes[plane, part], planes[plane + 1, part] = square[i] | ~real, ~square[i]
+                    planes[plane, part] = square[i] | ~real
+                    planes[plane + 1, part] = ~square[i]
 
 
 @kernel
@@ -99,11 +105,19 @@ def _count(
     digits: np.ndarray,
 ) -> tuple[np.ndarray, int, int]:
     """The pairs that pass, how many were looked at, and the block to go on with."""
-    found, n_found, met = np.empty(FULL + ROWS * LANES, np.int64), 0, 0
-    size, listed = len(planes) // (len(starts) - 1), lists.ravel()
+    found = np.empty(FULL + ROWS * LANES, np.int64)
+    n_found = 0
+    met = 0
+    size = len(planes) // (len(starts) - 1)
+    listed = lists.ravel()
     while block < end and n_found < FULL:
-        table, low, high = planes[block * size : (block + 1) * size], starts[block], starts[block + 1]
-        kind, n, offset, n_passed = -1, 0, 0, n_found
+        table = planes[block * size : (block + 1) * size]
+        low = starts[block]
+        high = starts[block + 1]
+        kind = -1
+        n = 0
+        offset = 0
+        n_passed = n_found
         for i in range(first, min(first + len(lists), high - 1)):
             if 8 * (i - first) < size:  # the next block, a little with each row
                 ask_early(planes, LANES // 64 * ((block + 1) * size + 8 * (i - first)))
@@ -123,17 +137,21 @@ def _count(
                 words |= np.uint64(~digits[HELD, word] != 0) << np.uint64(word)
             while words:
                 word = lowest_bit(words)
-                left, words = ~digits[HELD, word], words & words - np.uint64(1)
+                left = ~digits[HELD, word]
+                words = words & words - np.uint64(1)
                 while left:
                     j = low + 64 * word + lowest_bit(left)
                     found[n_passed] = i << 32 | j
                     n_passed += (i < j) & (j < high)
                     left &= left - np.uint64(1)
         for pair in found[n_found:n_passed]:  # the second test, in a loop without branches
-            a, b, differing = np.uint64(pair >> 32), np.uint64(pair & 0xFFFFFFFF), 0
+            a = np.uint64(pair >> 32)
+            b = np.uint64(pair & 0xFFFFFFFF)
+            differing = 0
             for part in range(signs.shape[1]):
                 differing += popcount(signs[a, part] ^ signs[b, part])
-            apart, found[n_found] = limits[2, classes[a], classes[low]], pair
+            apart = limits[2, classes[a], classes[low]]
+            found[n_found] = pair
             n_found += (differing <= apart) | (apart == ALWAYS)
         block += 1
     return found[:n_found].copy(), met, block

@@ -35,10 +35,12 @@ class Screen:
     """
 
     def __init__(self, rows: Rows) -> None:
-        self._rows, self._width = rows, self.width(len(rows.items) / max(len(rows.live), 1))
+        self._rows = rows
+        self._width = self.width(len(rows.items) / max(len(rows.live), 1))
         self._bits = not len(rows.values) and rows.n_items <= 8 * self._width
         self._width = -(-rows.n_items // 512) * 64 if self._bits else self._width
-        self._uses, self._units = np.zeros(len(rows), np.int64), np.zeros(len(rows))
+        self._uses = np.zeros(len(rows), np.int64)
+        self._units = np.zeros(len(rows))
         self._places = np.full(len(rows), -1)  # in `_bytes`, of which only what is used takes memory
         self.seconds = 0.0  # spent folding
 
@@ -47,7 +49,8 @@ class Screen:
         return aligned((len(self._rows), self._width), np.uint8)
 
     def _prepare(self, a: np.ndarray, b: np.ndarray, workers: Workers) -> None:
-        rows, clock = self._rows, Funnel()
+        rows = self._rows
+        clock = Funnel()
         for end in (a, b):
             self._uses += np.bincount(end, minlength=len(rows))
         if not len(new := np.flatnonzero((self._uses >= FOLD_AFTER) & (self._places < 0))):
@@ -58,7 +61,13 @@ class Screen:
                 fold = partial(_set_bits, rows.starts, rows.items, self._bytes, self._places)
             else:
                 fold = partial(
-                    _fold, *rows.arrays, rows.energy, self._group, self._bytes, self._places, self._units
+                    _fold,
+                    *rows.arrays,
+                    rows.squared_norms,
+                    self._group,
+                    self._bytes,
+                    self._places,
+                    self._units,
                 )
             workers.run(fold, (new[slice(*span)] for span in spans(rows.sizes[new] + self._width // 4, 1e6)))
         self.seconds += clock.seconds["fold"]
@@ -77,10 +86,8 @@ class Screen:
         if not self._width or not len(a):
             return np.ones(len(a), bool)
         self._prepare(a, b, workers)
-        step, known = (
-            2**23 // self._width,
-            (self._bytes, self._places, self._units, self._rows.energy, goal.bound, self._bits),
-        )
+        step = 2**23 // self._width
+        known = (self._bytes, self._places, self._units, self._rows.squared_norms, goal.bound, self._bits)
 
         def work(start: int) -> np.ndarray:
             return _reaching(a[start : start + step], b[start : start + step], *known)
@@ -93,7 +100,7 @@ def _fold(
     starts: np.ndarray,
     items: np.ndarray,
     values: np.ndarray,
-    energy: np.ndarray,
+    squared_norms: np.ndarray,
     group: np.ndarray,
     out: np.ndarray,
     places: np.ndarray,
@@ -102,8 +109,10 @@ def _fold(
 ) -> None:
     sums = np.zeros(out.shape[1], np.float32)
     for row in chosen:
-        own, ratings = items[starts[row] : starts[row + 1]], values[starts[row] : starts[row + 1]]
-        shrink, most = 1 / energy[row], np.int32(0)
+        own = items[starts[row] : starts[row + 1]]
+        ratings = values[starts[row] : starts[row + 1]]
+        shrink = 1 / squared_norms[row]
+        most = np.int32(0)
         for k in range(len(own)):  # the least value keeps a tiny rating from rounding to none
             sums[group[own[k]]] += np.float32(
                 (np.float64(ratings[k]) ** 2 if len(values) else 1) * shrink + 1e-30
@@ -112,7 +121,8 @@ def _fold(
             most = max(most, bits)
         largest = np.int32(most).view(np.float32)
         rounding = 1 + 6e-8 * (len(own) + 100)  # float32's, which a larger unit covers
-        units[row], scale = np.sqrt(largest * energy[row]) / 255 * rounding, np.float32(255**2 / largest)
+        units[row] = np.sqrt(largest * squared_norms[row]) / 255 * rounding
+        scale = np.float32(255**2 / largest)
         folded = out[places[row]]
         for column in range(len(sums)):
             folded[column] = np.int32(min(np.ceil(np.sqrt(sums[column] * scale)), np.float32(255)))
@@ -136,19 +146,25 @@ def _reaching(
     folded: np.ndarray,
     places: np.ndarray,
     units: np.ndarray,
-    energy: np.ndarray,
+    squared_norms: np.ndarray,
     bound: Bound,
     bits: bool,
 ) -> np.ndarray:
-    reaching, words = np.ones(len(a), np.bool_), folded.view(np.uint64)
+    reaching = np.ones(len(a), np.bool_)
+    words = folded.view(np.uint64)
     for pair in range(len(a)):
         i, j = np.uint64(a[pair]), np.uint64(b[pair])
         if min(places[i], places[j]) < 0:
             continue
-        x, y, shared, total = np.uint64(places[i]), np.uint64(places[j]), 0, np.int32(0)
+        x = np.uint64(places[i])
+        y = np.uint64(places[j])
+        shared = 0
+        total = np.int32(0)
         for word in range(words.shape[1] if bits else 0):
             shared += popcount(words[x, word] & words[y, word])
         for column in range(0 if bits else folded.shape[1]):
             total = np.int32(total + np.int32(folded[x, column]) * np.int32(folded[y, column]))
-        reaching[pair] = shared + total * units[i] * units[j] >= least_dot(bound, energy[i], energy[j])
+        reaching[pair] = shared + total * units[i] * units[j] >= least_dot(
+            bound, squared_norms[i], squared_norms[j]
+        )
     return reaching

@@ -35,11 +35,9 @@ class Signatures:
         """Write some columns. For bits, `first` is a multiple of 8."""
         array = self.array
         if self.bits == 1:
-            array, hashes, first = (
-                array.view(np.uint8),
-                np.packbits(hashes, axis=1, bitorder="little"),
-                first // 8,
-            )
+            array = array.view(np.uint8)
+            hashes = np.packbits(hashes, axis=1, bitorder="little")
+            first = first // 8
         array[rows, first : first + hashes.shape[1]] = hashes
 
     def agreeing(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:

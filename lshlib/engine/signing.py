@@ -39,7 +39,8 @@ def sign(
     """With `narrow`, a user's hashes take as few bits as these rows' need, rather than `bits(family)`."""
     if not family.built_in:
         return _packed(contracts.signatures(family, rows.matrix(), length, seed), narrow)
-    signatures, salted = Signatures.blank(len(rows), length, bits(family)), salts(seed, length)
+    signatures = Signatures.blank(len(rows), length, bits(family))
+    salted = salts(seed, length)
     if isinstance(family, MinHash):
         minhash.minhash(rows, salted, signatures.array, workers)
         if family.bits < signatures.bits:
@@ -65,7 +66,8 @@ def _keep(
 
 def _packed(hashes: np.ndarray, narrow: bool) -> Signatures:
     """Values beyond 32 bits are mixed down to 32, so two that differ agree once in four billion times."""
-    low, high = int(hashes.min(initial=0)), int(hashes.max(initial=0))
+    low = int(hashes.min(initial=0))
+    high = int(hashes.max(initial=0))
     size = 32 if not narrow or high - low > 255 else 8 if high - low > 1 else 1
     signatures = Signatures.blank(len(hashes), hashes.shape[1], size)
     for start, stop in spans(np.full(len(hashes), hashes.shape[1]), 1e6):

@@ -20,9 +20,10 @@ from lshlib.engine.forecast import (
     verifying,
 )
 from lshlib.engine.plans import Hashing, Scan
-from lshlib.engine.sample import Sample
+from lshlib.engine.sample import RowSample
 
-MAX_ROWS, MAX_BANDS = 64, 8192
+MAX_ROWS = 64
+MAX_BANDS = 8192
 HEAD_SHARE = 0.25  # of the allowed misses, spent by the early drop
 FILTER_SHARES = (0.35, 0.65)  # and by that and the signature filter together
 COUNTED = 200_000  # collisions on which distinct candidates are counted
@@ -30,14 +31,14 @@ APART_SHARE = 0.35  # of a scan's allowed misses, spent by its second test
 USED = np.array([16, 32, 48, 64, 80, 96, 128, 160, 192, 240])  # strongest signs that a scan may compare
 
 
-def best_bands(sample: Sample, family: Family, length: int, p: float, recall: float) -> Forecast | None:
+def best_bands(sample: RowSample, family: Family, length: int, p: float, recall: float) -> Forecast | None:
     """`p` is the least probability that one hash agrees on a true pair."""
     options = list(_bands(sample, family, length, p, recall))
     return forecast_hashing(sample, min(options, key=lambda option: option[0])[1], p) if options else None
 
 
 def _bands(
-    sample: Sample, family: Family, length: int, p: float, recall: float
+    sample: RowSample, family: Family, length: int, p: float, recall: float
 ) -> Iterator[tuple[float, Hashing]]:
     """For each way to share out the allowed misses, the cheapest rows and bands, with their cost."""
     head = max(chunks(length) // 2, 1)
@@ -46,7 +47,8 @@ def _bands(
     shape = Hashing(family, length, 1, 1, 0, True, head, head_limit)
     probabilities, pairs = sample.collisions(family)
     distributions = shape.agreeing(np.append(probabilities, p))
-    at_threshold, agreeing = distributions[-1], pairs @ distributions[:-1]  # of pairs with k agreeing hashes
+    at_threshold = distributions[-1]
+    agreeing = pairs @ distributions[:-1]  # of pairs with k agreeing hashes
     missed = 1 - at_threshold[::-1].cumsum()[::-1]  # by the early drop and by a filter at k
     rows = np.arange(1, MAX_ROWS + 1)
     rows = rows[p**rows * MAX_BANDS >= recall]
@@ -66,10 +68,11 @@ def _bands(
             yield float(cost[best]), replace(plan, rows=r, bands=b, count_every=every)
 
 
-def in_groups(sample: Sample, plan: Hashing, p: float, recall: float) -> Iterator[Forecast]:
+def in_groups(sample: RowSample, plan: Hashing, p: float, recall: float) -> Iterator[Forecast]:
     """The plan with its bands in groups that share hashes, so that a cluster sends a row once a group."""
     k = np.arange(plan.least, plan.length + 1)
-    weights, sizes = plan.agreeing(p)[k], np.array([4, 16, 64, 256])
+    weights = plan.agreeing(p)[k]
+    sizes = np.array([4, 16, 64, 256])
     for shared in range(max(plan.rows // 3, 1), plan.rows - 1, 1 + plan.rows // 12):
         groups = _fewest(drawn_group(plan.length, plan.rows, shared, sizes[:, None], k), weights, recall)
         for size, count in zip(sizes.tolist(), groups.tolist(), strict=True):
@@ -82,7 +85,8 @@ def in_groups(sample: Sample, plan: Hashing, p: float, recall: float) -> Iterato
 def _fewest(chance: np.ndarray, weights: np.ndarray, recall: float) -> np.ndarray:
     """For each row of chances, the tries that reach the recall; more than MAX_BANDS where none do."""
     likely = weights > 1e-6 * (1 - recall)
-    missing, weights = np.log1p(-np.minimum(chance[:, likely], 1 - 1e-16)), weights[likely]
+    missing = np.log1p(-np.minimum(chance[:, likely], 1 - 1e-16))
+    weights = weights[likely]
     return _first(
         lambda tries: -np.expm1(missing * tries[:, None]) @ weights >= recall, len(chance), MAX_BANDS
     )
@@ -97,16 +101,19 @@ def _first(enough: Callable[[np.ndarray], np.ndarray], shape: int | tuple[int, .
     return too_few + 1
 
 
-def best_scan(sample: Sample, cosine: float, length: int, recall: float) -> Forecast:
+def best_scan(sample: RowSample, cosine: float, length: int, recall: float) -> Forecast:
     """For each level, as many strongest signs as pay for themselves in pairs that need no verifying."""
-    rests, choices = sample.rests(cosine), USED[2 * length >= 3 * USED]
-    rho, totals = np.arange(centred.LEVELS) / centred.LEVELS, rests.pairs.sum(axis=1)
+    rests = sample.rests(cosine)
+    choices = USED[2 * length >= 3 * USED]
+    rho = np.arange(centred.LEVELS) / centred.LEVELS
+    totals = rests.pairs.sum(axis=1)
     spare = APART_SHARE * (1 - recall)
     apart = (
         _first(lambda k: centred.within(rho, length, np.minimum(k - 1, length)) >= 1 - spare, len(rho), 2048)
         - 1
     )
-    used, met = np.full(len(rho), choices[-1]), np.flatnonzero(totals)
+    used = np.full(len(rho), choices[-1])
+    met = np.flatnonzero(totals)
     if len(met):
         # A level has few pairs in the sample, so those of all the levels count for half.
         shares = (rests.pairs[met] / totals[met, None] + rests.pairs.sum(axis=0) / totals.sum()) / 2

@@ -25,7 +25,7 @@ def dots(rows: Rows, a: np.ndarray, b: np.ndarray, workers: Workers) -> np.ndarr
 def scores(rows: Rows, measure: Measure, a: np.ndarray, b: np.ndarray, workers: Workers) -> np.ndarray:
     if type(measure) is Euclidean:  # from the dot product, a small distance would drown in rounding
         return np.sqrt(_pairwise(_squared_gaps, np.float64, rows, a, b, workers))
-    return contracts.scores(measure, dots(rows, a, b, workers), rows.energy[a], rows.energy[b])
+    return contracts.scores(measure, dots(rows, a, b, workers), rows.squared_norms[a], rows.squared_norms[b])
 
 
 def verified(
@@ -54,13 +54,17 @@ def verified(
 
 def gathered(found: Iterable[np.ndarray], size: int = BATCH, *, eager: bool = True) -> Iterator[np.ndarray]:
     """Batches of about `size` pairs, which reuse rows. If `eager`, smaller ones while pairs are few."""
-    waiting, held, patience = [np.empty(0, np.int64)], 0, 1
+    waiting = [np.empty(0, np.int64)]
+    held = 0
+    patience = 1
     for packed in found:
         waiting.append(packed)
         held += len(packed)
         if held >= size or (eager and len(waiting) > patience):
             yield np.concatenate(waiting)
-            waiting, held, patience = [waiting[0]], 0, min(2 * patience, 256)
+            waiting = [waiting[0]]
+            held = 0
+            patience = min(2 * patience, 256)
     yield np.concatenate(waiting)
 
 
@@ -87,9 +91,11 @@ def _dots(rows: Arrays, a: np.ndarray, b: np.ndarray, spread: np.ndarray, out: n
         if pair == 0 or a[pair] != a[pair - 1]:
             for k in range(starts[a[pair]], starts[a[pair] + 1]):
                 spread[items[k]] = values[k] if len(values) else 1
-        k, stop, one = starts[b[pair]], starts[b[pair] + 1], np.uint64(1)
+        k = starts[b[pair]]
+        stop = starts[b[pair] + 1]
+        one = np.uint64(1)
         if len(values):
-            even = odd = 0.0  # two sums overlap their additions; `Rows.energy` adds in the same order
+            even = odd = 0.0  # two sums overlap their additions; `Rows.squared_norms` adds in the same order
             while k + one < stop:
                 even += np.float64(spread[items[k]]) * values[k]
                 odd += np.float64(spread[items[k + one]]) * values[k + one]

@@ -11,7 +11,8 @@ from lshlib.helpers.usercode import blamed, located
 def signatures(family: Any, matrix: Any, length: int, seed: int) -> np.ndarray:
     """`family.sign`, which gets a copy of the rows that are not empty."""
     filled = np.diff(matrix.indptr) > 0
-    shape, method = (int(filled.sum()), length), located(family.sign)
+    shape = (int(filled.sum()), length)
+    method = located(family.sign)
     with blamed(f"{type(family).__name__}.sign"):
         hashes = family.sign(matrix[filled], length, seed) if shape[0] else np.zeros(shape, np.uint32)
     if not isinstance(hashes, np.ndarray) or hashes.shape != shape:
@@ -49,7 +50,7 @@ def check_similarity(measure: Any) -> None:
         )
 
 
-def law(measure: Any, family: Any, similarity: Any, n_items: int) -> np.ndarray | None:
+def collision_probability(measure: Any, family: Any, similarity: Any, n_items: int) -> np.ndarray | None:
     """`measure.collision`, for similarities of any shape."""
     similarity = np.asarray(similarity, float)
     with blamed("The collision law"):
@@ -62,16 +63,17 @@ def law(measure: Any, family: Any, similarity: Any, n_items: int) -> np.ndarray 
 def least_cosine(goal: Any) -> float:
     """How small cos θ can be in a pair that meets a goal with the user's measure.
 
-    Found on a grid of energies and dot products, less a margin for what lies between its points.
+    Found on a grid of squared norms and dot products, less a margin for what lies between its points.
     """
     binary = goal.measure.binary
-    smaller, ratio = np.geomspace(1 if binary else 1e-12, 1e9, 16), np.exp(np.sinh(np.linspace(0, 3.8, 40)))
+    smaller = np.geomspace(1 if binary else 1e-12, 1e9, 16)
+    ratio = np.exp(np.sinh(np.linspace(0, 3.8, 40)))
     x, ratio, part = (axis.ravel() for axis in np.meshgrid(smaller, ratio, np.linspace(binary - 1, 1, 201)))
     x, y = (x.round(), (x * ratio).round()) if binary else (x, x * ratio)
     most = x if binary else np.sqrt(x * y)
     dot = (part * most).round() if binary else part * most
     with np.errstate(all="ignore"), blamed(f"{type(goal.measure).__name__}.score"):
-        both = [np.asarray(goal.measure.score(dot, *energies), float) for energies in ((x, y), (y, x))]
+        both = [np.asarray(goal.measure.score(dot, *norms), float) for norms in ((x, y), (y, x))]
     if any(score.shape != dot.shape for score in both):
         return -1.0
     met = np.any([goal.accepts(score) | np.isnan(score) for score in both], axis=0)

@@ -18,7 +18,10 @@ class _Stopwatch:
     """Adds up the time during which any thread is between `start` and `stop`."""
 
     def __init__(self) -> None:
-        self._lock, self._depth, self._since, self._total = threading.Lock(), 0, 0.0, 0.0
+        self._lock = threading.Lock()
+        self._depth = 0
+        self._since = 0.0
+        self._total = 0.0
 
     def start(self) -> None:
         with self._lock:

@@ -85,7 +85,8 @@ def blamed(what: str) -> Iterator[None]:
 
 def located(method: Any) -> str:
     """A method for a message, such as "Mine.sign (mine.py, line 7)"."""
-    code, name = getattr(method, "__code__", None), getattr(method, "__qualname__", repr(method))
+    code = getattr(method, "__code__", None)
+    name = getattr(method, "__qualname__", repr(method))
     return f"{name.rpartition('>.')[2]} ({_place(code.co_filename, code.co_firstlineno)})" if code else name
 
 

@@ -35,7 +35,8 @@ class Workers:
         threads = cores() if threads is None else threads
         if not 1 <= threads <= MAX_THREADS:
             raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {threads}.")
-        self.threads, self.deadline = threads, math.inf
+        self.threads = threads
+        self.deadline = math.inf
         self._pool = ThreadPoolExecutor(threads)
 
     def __enter__(self) -> "Workers":

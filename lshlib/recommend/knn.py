@@ -118,7 +118,13 @@ class _KNN(Recommender):
             return a, b, scores
         if not (related := scores > 0).all():
             a, b, scores = a[related], b[related], scores[related]
-        return a, b, contracts.scores(self._measure, scores, self._rows.energy[x][a], self._rows.energy[b])
+        return (
+            a,
+            b,
+            contracts.scores(
+                self._measure, scores, self._rows.squared_norms[x][a], self._rows.squared_norms[b]
+            ),
+        )
 
     def _columns_for(self, y: np.ndarray) -> Rows | None:
         """The inverted index; of only the rows that can vote on `y`, if that leaves out most."""

@@ -11,8 +11,10 @@ from lshlib.core.search import BATCH, Vectors, spans, verify
 
 def originals(matrix: csr_array, goal: Goal) -> np.ndarray:
     """For each row, the first one with which it has a perfect score and meets the goal; else itself."""
-    measure, first = goal.measure, np.arange(matrix.shape[0])
-    starts, sizes = matrix.indptr[:-1], np.diff(matrix.indptr)
+    measure = goal.measure
+    first = np.arange(matrix.shape[0])
+    starts = matrix.indptr[:-1]
+    sizes = np.diff(matrix.indptr)
     if not measure.built_in or not matrix.nnz:
         return first
     rows = np.flatnonzero(sizes)
@@ -23,13 +25,15 @@ def originals(matrix: csr_array, goal: Goal) -> np.ndarray:
         rows = rows[_with_twins(glance)]
     parts = [_digests(matrix[rows[slice(*span)]], goal) for span in spans(sizes[rows], BATCH)]
     _, leaders, kind = np.unique(np.concatenate([[], *parts]), return_index=True, return_inverse=True)
-    a, b = rows[leaders[kind]], rows
+    a = rows[leaders[kind]]
+    b = rows
     a, b = a[a != b], b[a != b]
     perfect = Goal(measure, 0 if measure.is_distance else 1, True, goal.min_shared)
     for span in spans(sizes[b], BATCH):
         left, right = a[slice(*span)], b[slice(*span)]
-        both, ends = Vectors(matrix[np.concatenate([left, right])], measure), np.arange(len(left))
-        ends = ends[both.energy[: len(left)] > 0]
+        both = Vectors(matrix[np.concatenate([left, right])], measure)
+        ends = np.arange(len(left))
+        ends = ends[both.squared_norms[: len(left)] > 0]
         for pairs in verify(both, perfect, ends, len(left) + ends, Funnel()):
             first[right[pairs.a]] = left[pairs.a]
     return first

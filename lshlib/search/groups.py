@@ -14,7 +14,8 @@ def connected(ids: pd.Index, links: Iterable[tuple[np.ndarray, np.ndarray]]) -> 
     """The groups made by batches of links between positions in `ids`: the largest first, then by id."""
     from scipy.sparse.csgraph import connected_components
 
-    label, linked = np.arange(len(ids)), np.zeros(len(ids), bool)
+    label = np.arange(len(ids))
+    linked = np.zeros(len(ids), bool)
     for a, b in links:
         linked[a] = linked[b] = True
         if (new := label[a] != label[b]).any():

@@ -29,7 +29,8 @@ class Baseline(NamedTuple):
         matrix = _without_strays(matrix)
         mean = float(matrix.data.sum(dtype=float)) / max(matrix.nnz, 1)
         rated = with_values(matrix, matrix.data - np.float64(mean))
-        row_sums, column_sums = rated.sum(axis=1), rated.sum(axis=0)
+        row_sums = rated.sum(axis=1)
+        column_sums = rated.sum(axis=0)
         rated.data[:] = 1
         row_counts = np.maximum(rated.sum(axis=1) + regularization[0], 1)
         column_counts = np.maximum(rated.sum(axis=0) + regularization[1], 1)

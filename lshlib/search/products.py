@@ -17,7 +17,9 @@ def products(rows: Vectors, goal: Goal, funnel: Funnel) -> Iterator[Pairs]:
     And a set is not compared with one too small to hold the items that the two would have to share.
     """
     order = rows.live[np.argsort(rows.sizes[rows.live], kind="stable")]
-    matrix, energy, sizes = rows.matrix[order], rows.energy[order], rows.sizes[order]
+    matrix = rows.matrix[order]
+    squared_norms = rows.squared_norms[order]
+    sizes = rows.sizes[order]
     step = int(np.clip(BATCH // (len(order) + 1), 32, 256))
     for start in range(0, len(order), step):
         with funnel.timing("search"):
@@ -25,15 +27,24 @@ def products(rows: Vectors, goal: Goal, funnel: Funnel) -> Iterator[Pairs]:
             block = matrix[first : start + step] @ matrix[start : start + step].T
             if goal.needs_overlap:
                 block = block.tocoo()
-                i, j, dot = first + block.row, start + block.col, block.data
+                i = first + block.row
+                j = start + block.col
+                dot = block.data
             else:
                 i, j = np.indices(block.shape).reshape(2, -1) + [[first], [start]]
                 dot = block.toarray().ravel()
             funnel.candidates += int(np.count_nonzero(i < j))
-            near = np.flatnonzero((i < j) & (dot >= least_dot(goal.bound, energy[i], energy[j])))
-            i, j, dot = i[near], j[near], dot[near]
-            a, b = np.minimum(order[i], order[j]), np.maximum(order[i], order[j])
-            pairs = Pairs(a, b, contracts.scores(rows.measure, dot, rows.energy[a], rows.energy[b]))
+            near = np.flatnonzero(
+                (i < j) & (dot >= least_dot(goal.bound, squared_norms[i], squared_norms[j]))
+            )
+            i = i[near]
+            j = j[near]
+            dot = dot[near]
+            a = np.minimum(order[i], order[j])
+            b = np.maximum(order[i], order[j])
+            pairs = Pairs(
+                a, b, contracts.scores(rows.measure, dot, rows.squared_norms[a], rows.squared_norms[b])
+            )
         funnel.signature_pairs += len(a)
         if type(rows.measure) is Euclidean:
             yield from verify(rows, goal, a, b, funnel)

@@ -14,7 +14,7 @@ from lshlib.helpers.errors import InputError, whole_number
 if TYPE_CHECKING:  # the engine, and so numba, is loaded only for a search that needs it
     from lshlib.engine.planner import Explanation
     from lshlib.engine.plans import Hashing
-    from lshlib.engine.sample import Sample
+    from lshlib.engine.sample import RowSample
 
 RECALL = 0.99
 MEMORY = 2.0  # GB
@@ -70,7 +70,7 @@ class Request:
             family_of(self.banding, self.goal)
 
     def explain(
-        self, sample: "Sample", *, alternatives: bool = True, exchange: bool = False
+        self, sample: "RowSample", *, alternatives: bool = True, exchange: bool = False
     ) -> "Explanation":
         """With `exchange`, for a cluster."""
         from lshlib.engine import forecast, planner
@@ -78,7 +78,8 @@ class Request:
         options = planner.Planner(
             sample, self.recall or RECALL, (self.memory or MEMORY) * 1e9, exchange=exchange
         )
-        exact, n_items = [] if isinstance(self.banding, str) else options.exact(), sample.rows.n_items
+        exact = [] if isinstance(self.banding, str) else options.exact()
+        n_items = sample.rows.n_items
 
         @cache
         def hashed() -> list[list[planner.Option]]:
@@ -94,7 +95,7 @@ class Request:
 
         if isinstance(self.banding, Banding):
             plan = self.fixed_plan(0)
-            p = contracts.law(self.goal.measure, plan.family, self.goal.threshold, n_items)
+            p = contracts.collision_probability(self.goal.measure, plan.family, self.goal.threshold, n_items)
             promised = float(p) if p is not None and self._lawful(plan.family, sample, plan.length) else None
             best = forecast.forecast_hashing(sample, plan, promised)
         else:
@@ -104,8 +105,8 @@ class Request:
             self.goal, int(sample.all_pairs), best, tuple(o for o in others if o is not best)
         )
 
-    def _lawful(self, family: Family, sample: "Sample", length: int) -> bool:
-        from lshlib.search.laws import examine
+    def _lawful(self, family: Family, sample: "RowSample", length: int) -> bool:
+        from lshlib.search.family_check import examine
 
         if family.built_in and self.goal.measure.built_in:
             return True

@@ -16,13 +16,13 @@ from lshlib.core.search import Vectors
 from lshlib.data.ratings import Ratings
 from lshlib.helpers import contracts
 from lshlib.helpers.workers import Workers
-from lshlib.search import small
+from lshlib.search import on_core
 from lshlib.search.request import Request
 
 if TYPE_CHECKING:
     from lshlib.engine.planner import Explanation
     from lshlib.engine.rows import Rows
-    from lshlib.engine.sample import Sample
+    from lshlib.engine.sample import RowSample
 
 
 def emptied(matrix: csr_array, unwanted: np.ndarray) -> csr_array:
@@ -30,7 +30,8 @@ def emptied(matrix: csr_array, unwanted: np.ndarray) -> csr_array:
     sizes = np.diff(matrix.indptr)
     if not sizes[unwanted].any():
         return matrix
-    kept, starts = np.repeat(~unwanted, sizes), np.concatenate([[0], np.cumsum(sizes * ~unwanted)])
+    kept = np.repeat(~unwanted, sizes)
+    starts = np.concatenate([[0], np.cumsum(sizes * ~unwanted)])
     return csr_array((matrix.data[kept], matrix.indices[kept], starts.astype(sizes.dtype)), matrix.shape)
 
 
@@ -46,8 +47,12 @@ class Search:
     matrix: Any = None  # unless the rows lie elsewhere
 
     def __init__(self, ratings: Ratings, request: Request, workers: Workers) -> None:
-        self.ids, self.request, self.workers, self.funnel = ratings.users, request, workers, Funnel()
-        self.ratings, self.matrix = ratings, long_enough(ratings.matrix, request.goal)
+        self.ids = ratings.users
+        self.request = request
+        self.workers = workers
+        self.funnel = Funnel()
+        self.ratings = ratings
+        self.matrix = long_enough(ratings.matrix, request.goal)
         self.sizes = np.diff(ratings.matrix.indptr)
 
     @property
@@ -64,9 +69,9 @@ class Search:
             self.sample.goal = goal
 
     @cached_property
-    def route(self) -> small.Route | None:
+    def route(self) -> on_core.Route | None:
         """The way through the core, for small data."""
-        return None if self.matrix is None else small.route(self.matrix, self.request, self.funnel)
+        return None if self.matrix is None else on_core.route(self.matrix, self.request, self.funnel)
 
     @cached_property
     def rows(self) -> "Rows":
@@ -75,10 +80,10 @@ class Search:
         return Rows.of(self.matrix, binary=self.request.goal.measure.binary)
 
     @cached_property
-    def sample(self) -> "Sample":
-        from lshlib.engine.sample import Sample
+    def sample(self) -> "RowSample":
+        from lshlib.engine.sample import RowSample
 
-        return Sample.of(self.rows, self.request.goal, self.workers)
+        return RowSample.of(self.rows, self.request.goal, self.workers)
 
     @cached_property
     def explanation(self) -> "Explanation":
@@ -116,7 +121,8 @@ class Search:
 
     def table(self, batches: Iterable[Pairs], *, ranked: bool = True) -> pd.DataFrame:
         """The pairs with their ids, best first, and of equals by a and then b."""
-        pairs, is_distance = Pairs.joined(batches), self.request.goal.measure.is_distance
+        pairs = Pairs.joined(batches)
+        is_distance = self.request.goal.measure.is_distance
         a, b, score = pairs.where(best_first(pairs, is_distance)) if ranked else pairs
         name = "distance" if is_distance else "similarity"
         return pd.DataFrame({"a": self.ids[a], "b": self.ids[b], name: score})
@@ -151,7 +157,7 @@ class Search:
         rows = Vectors(self.matrix[live[:: len(live) // 1000 + 1]], measure)
         a, b = np.triu_indices(len(rows.live), 1)
         dots = (rows.matrix @ rows.matrix.T).toarray()[a, b]
-        scores = contracts.scores(measure, dots, rows.energy[a], rows.energy[b])
+        scores = contracts.scores(measure, dots, rows.squared_norms[a], rows.squared_norms[b])
         return scores, len(rows.live) * (len(rows.live) < len(live))
 
 

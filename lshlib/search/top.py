@@ -9,17 +9,19 @@ from lshlib.core.banding import Banding
 from lshlib.core.funnel import Pairs, pack
 from lshlib.core.measures import Goal
 from lshlib.search.copies import originals
+from lshlib.search.on_core import CorePlan
 from lshlib.search.running import Search, best_first
-from lshlib.search.small import CorePlan
 
 
 def closest(search: Search, n: int) -> Pairs:
     """The best n of the pairs that meet the search's goal. The search is left at the threshold it used."""
-    goal, known = search.request.goal, Pairs.joined([])
+    goal = search.request.goal
+    known = Pairs.joined([])
     goals: Iterable[Goal] = [goal]
     if search.matrix is not None and len((known := _perfect(search, n)).a) == n:
         search.aim(_at(goal, known.score[0]))
-        search.plan, funnel = CorePlan("exact: identical rows", True), search.funnel
+        search.plan = CorePlan("exact: identical rows", True)
+        funnel = search.funnel
         funnel.all_pairs = search.all_pairs
         funnel.candidates = funnel.signature_pairs = funnel.found = n
         return known
@@ -28,7 +30,7 @@ def closest(search: Search, n: int) -> Pairs:
     elif search.matrix is None:
         goals = _by_sample(search, n)
     elif not search.route and len(search.rows.live) > 1:
-        from lshlib.engine.pilot import close_pairs
+        from lshlib.engine.close_pairs import close_pairs
 
         with search.funnel.timing("plan"):
             known = _best([known, close_pairs(search.rows, goal, n, search.workers)], n, goal)
@@ -47,7 +49,10 @@ def _at(goal: Goal, score: float) -> Goal:
 
 def _best(batches: Iterable[Pairs], n: int, goal: Goal) -> Pairs:
     """In order, and each pair once. Never more than 2n and a batch are held."""
-    sign, worst, held, size = (1 if goal.measure.is_distance else -1), np.inf, list[Pairs](), 0
+    sign = 1 if goal.measure.is_distance else -1
+    worst = np.inf
+    held = list[Pairs]()
+    size = 0
 
     def cut() -> Pairs:
         pairs = Pairs.joined(held)
@@ -60,13 +65,15 @@ def _best(batches: Iterable[Pairs], n: int, goal: Goal) -> Pairs:
         held.append(batch.where(sign * batch.score <= worst))
         if (size := size + len(held[-1].a)) > 2 * n:
             held[:] = [cut()]
-            size, worst = n, sign * held[0].score[-1]
+            size = n
+            worst = sign * held[0].score[-1]
     return cut()
 
 
 def _perfect(search: Search, n: int) -> Pairs:
     """The first n pairs of copies, by a and then b."""
-    goal, score = search.request.goal, 0.0 if search.request.goal.measure.is_distance else 1.0
+    goal = search.request.goal
+    score = 0.0 if search.request.goal.measure.is_distance else 1.0
     with search.funnel.timing("plan"):
         first = originals(search.matrix, goal)
     order = np.argsort(first, kind="stable")
@@ -80,7 +87,8 @@ def _perfect(search: Search, n: int) -> Pairs:
 
 def _by_sample(search: Search, n: int) -> Iterator[Goal]:
     """For rows that are not at hand: ever wider thresholds, as the planner's sample suggests."""
-    goal, sample = search.request.goal, search.sample
+    goal = search.request.goal
+    sample = search.sample
     scores = np.sort(sample.scores[goal.accepts(sample.scores)])[:: 1 if goal.measure.is_distance else -1]
     rank = int(2 * n / max(sample.scale, 1)) + 3
     while rank < len(scores):

@@ -16,7 +16,7 @@ from lshlib.engine.exact import exact_joins
 from lshlib.engine.forecast import exchanged, fetched, rating_bytes
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Rows
-from lshlib.engine.sample import Sample
+from lshlib.engine.sample import RowSample
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
 
@@ -103,7 +103,7 @@ def test_a_row_is_sent_once_for_a_group_of_bands(spread, parts):
 def test_the_planner_prices_the_exchange():
     ratings, goal = lshlib.load("netflix-like", users=400), Goal.of("jaccard")
     with Workers(1) as workers:
-        sample = Sample(Rows.of(ratings.matrix, binary=True), 10**8, 6 * 10**10, goal, workers)
+        sample = RowSample(Rows.of(ratings.matrix, binary=True), 10**8, 6 * 10**10, goal, workers)
         request = Request(goal, memory=1e6)
         alone, spread = (
             request.explain(sample, alternatives=False, exchange=on).best for on in (False, True)

@@ -13,7 +13,7 @@ from lshlib.core.funnel import Funnel, unpack
 from lshlib.core.measures import Goal
 from lshlib.engine import centred, scan, tuning
 from lshlib.engine.rows import Rows
-from lshlib.engine.sample import Sample
+from lshlib.engine.sample import RowSample
 from lshlib.helpers.workers import Workers
 
 
@@ -46,11 +46,11 @@ def test_it_keeps_exactly_the_pairs_whose_strongest_signs_agree(monkeypatch):
     )
     rows, goal = Rows.of(matrix, binary=False), Goal.of("cosine")
     with Workers() as workers:
-        plan = tuning.best_scan(Sample.of(rows, goal, workers), goal.bound.mean, 128, 0.9).plan
+        plan = tuning.best_scan(RowSample.of(rows, goal, workers), goal.bound.mean, 128, 0.9).plan
         signed = centred.sign(rows, plan.mean, 128, max(plan.used), 3, workers)
         found = np.sort(np.concatenate(list(scan.scanned(signed, rows.live, plan, workers, Funnel()))))
 
-    units = matrix.toarray() / np.sqrt(rows.energy)[:, None]
+    units = matrix.toarray() / np.sqrt(rows.squared_norms)[:, None]
     rests = families.project(
         sparse.csr_array(units - np.outer(units @ plan.mean, plan.mean)), hashing.salts(3, 128), "gaussian"
     )

@@ -25,9 +25,11 @@ class Folding:
     is_exact = True
 
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
-        live, width = rows.live, min(self.width, rows.n_items)
+        live = rows.live
+        width = min(self.width, rows.n_items)
         group, alone = groups(rows, width)
-        folded, lengths = np.empty((len(live), width), np.float32), np.sqrt(rows.energy[live])
+        folded = np.empty((len(live), width), np.float32)
+        lengths = np.sqrt(rows.squared_norms[live])
 
         def fold(span: tuple[int, int]) -> None:
             some = slice(*span)
@@ -65,7 +67,8 @@ def _fold(
     for i in range(len(chosen)):
         sums[:] = 0
         for k in range(starts[chosen[i]], starts[chosen[i] + 1]):
-            value, column = values[k] / lengths[i], group[items[k]]
+            value = values[k] / lengths[i]
+            column = group[items[k]]
             sums[column] += value if column < alone else value * value
         for column in range(len(sums)):
             folded[i, column] = sums[column] if column < alone else np.sqrt(sums[column])
@@ -74,9 +77,11 @@ def _fold(
 @kernel
 def _reaching(cosines: np.ndarray, top: int, left: int, lengths: np.ndarray, bound: Bound) -> np.ndarray:
     """The pairs below the diagonal whose bound on the cosine reaches what the goal needs."""
-    found, n_found = np.empty(cosines.size, np.int64), 0
+    found = np.empty(cosines.size, np.int64)
+    n_found = 0
     for i in range(len(cosines)):
-        x, partners = lengths[top + i], lengths[left : min(left + cosines.shape[1], top + i)]
+        x = lengths[top + i]
+        partners = lengths[left : min(left + cosines.shape[1], top + i)]
         for j in range(len(partners)):
             y = partners[j]
             if (cosines[i, j] + _ROUNDING - bound.mean) * x * y >= bound.total * (

@@ -1,7 +1,7 @@
 """How many items two rows of ratings must share to reach a cosine c.
 
-Let e(x) be the part of x's energy that lies on the shared items. By Cauchy–Schwarz, c² ≤ e(x) · e(y),
-and k shared items hold at most the energy of the k largest ratings. So for levels of e from c² up
+Let e(x) be the part of x's squared norm that lies on the shared items. By Cauchy–Schwarz, c² ≤ e(x) · e(y),
+and k shared items hold at most the squared norm of the k largest ratings. So for levels of e from c² up
 to 1, each row notes how many items it `needs` to hold that part.
 """
 
@@ -27,7 +27,7 @@ def needs_of(rows: Rows, share: float, workers: Workers) -> np.ndarray:
     levels = share ** (1 - np.arange(LEVELS) / LEVELS)
 
     def work(span: tuple[int, int]) -> None:
-        _needs(rows.starts, rows.values, rows.energy, _SLOPES, levels, *span, needs)
+        _needs(rows.starts, rows.values, rows.squared_norms, _SLOPES, levels, *span, needs)
 
     workers.run(work, spans(rows.sizes[: len(needs)] + 200, 4e6))
     return needs
@@ -46,7 +46,7 @@ def least_overlap(x: np.ndarray, i: int, y: np.ndarray, j: int) -> float:
 def _needs(
     starts: np.ndarray,
     values: np.ndarray,
-    energy: np.ndarray,
+    squared_norms: np.ndarray,
     slopes: np.ndarray,
     levels: np.ndarray,
     start: int,
@@ -56,11 +56,12 @@ def _needs(
     for row in range(start, stop):
         own = values[starts[row] : starts[row + 1]]
         squares = np.empty(len(own), np.int32)  # in 256ths of their mean, rounded up: whole numbers add fast
-        unit = 256 * len(own) / max(energy[row], 1e-300)
+        unit = 256 * len(own) / max(squared_norms[row], 1e-300)
         for k in range(len(own)):
             squares[k] = np.int32(min(np.float64(own[k]) ** 2 * unit, 2e9)) + 1
         for slope in slopes if 0 < len(own) < 2**22 else slopes[:0]:
-            cut, excess = np.int32(256 * slope), np.int32(0)
+            cut = np.int32(256 * slope)
+            excess = np.int32(0)
             for k in range(len(own)):
                 excess = np.int32(excess + max(np.int32(squares[k] - cut), np.int32(0)))
             for level in range(LEVELS):

@@ -21,21 +21,21 @@ _TASK = 2e6  # index entries read
 class Prefixes:
     """Put each row's items in order, rarest first, and index only a prefix.
 
-    The rest of the row holds too little of its energy to make a pair by itself, so a true pair
+    The rest of the row holds too little of its squared norm to make a pair by itself, so a true pair
     shares an item that is in both prefixes. Popular items, whose lists are long, are mostly left out.
     """
 
     is_exact = True
 
     def prefixes(self, rows: Rows, goal: Goal) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The prefixes, with items numbered from the rarest; each row's other energy; and its last item."""
+        """The prefixes, with items numbered from the rarest; the rests' squared norms; the last items."""
         rarity = (rows.n_items - 1 - rows.rank).astype(np.int32)
         values = rows.values.astype(float) if len(rows.values) else np.ones(len(rows.items))
         matrix = sparse.csr_array(
             (values, rarity[rows.items], rows.starts.astype(np.int64)), (len(rows), rows.n_items)
         )
         matrix.sort_indices()
-        allowed = rows.energy * (goal.share - 1e-9)
+        allowed = rows.squared_norms * (goal.share - 1e-9)
         rest, last = _cut(
             matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, allowed
         )
@@ -47,7 +47,7 @@ class Prefixes:
         by_row, by_item = (Rows.of(matrix, binary=False) for matrix in (prefixes, prefixes.T.tocsr()))
         reads = np.concatenate([[0], np.cumsum(by_item.sizes[by_row.items])])
         reads = np.diff(reads[by_row.starts])
-        facts = np.stack([rows.energy, rest, last], axis=1)
+        facts = np.stack([rows.squared_norms, rest, last], axis=1)
 
         def probe(span: tuple[int, int]) -> tuple[np.ndarray, int]:
             found = np.empty(np.minimum(reads[slice(*span)], len(rows)).sum(), np.int64)
@@ -68,8 +68,9 @@ class Prefixes:
 def _cut(
     starts: np.ndarray, items: np.ndarray, values: np.ndarray, allowed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Zero each row's last values for as long as their energy stays below `allowed`."""
-    rest, last = np.zeros(len(allowed)), np.zeros(len(allowed))
+    """Zero each row's last values for as long as their squared norm stays below `allowed`."""
+    rest = np.zeros(len(allowed))
+    last = np.zeros(len(allowed))
     for row in range(len(allowed)):
         for k in range(starts[row + 1] - 1, starts[row] - 1, -1):
             if rest[row] + values[k] * values[k] >= allowed[row]:
@@ -92,8 +93,11 @@ def _probe(
     found: np.ndarray,
 ) -> tuple[int, int]:
     """Add up each row's dot products with the earlier rows over the prefixes, and bound what is left."""
-    (starts, items, values), (item_starts, holders, held) = by_row, by_item
-    dots, seen, met = np.zeros(stop), np.zeros(stop, np.bool_), np.empty(stop + 1, np.uint32)
+    (starts, items, values) = by_row
+    (item_starts, holders, held) = by_item
+    dots = np.zeros(stop)
+    seen = np.zeros(stop, np.bool_)
+    met = np.empty(stop + 1, np.uint32)
     n_found = n_candidates = 0
     for b in range(start, stop):
         n_met = 0
@@ -117,5 +121,6 @@ def _probe(
             ):
                 found[n_found] = np.int64(a) << 32 | b
                 n_found += 1
-            dots[a], seen[a] = 0, False
+            dots[a] = 0
+            seen[a] = False
     return n_found, n_candidates

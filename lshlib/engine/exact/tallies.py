@@ -10,9 +10,9 @@ from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.measures import Bound, Goal, least_dot
 from lshlib.engine.bits import aligned, ask_early, lowest_bit
 from lshlib.engine.counting import LANES, any_within, counters
+from lshlib.engine.counting_lists import plane_lists
 from lshlib.engine.exact.overlaps import least_overlap, needs_of
 from lshlib.engine.jit import kernel
-from lshlib.engine.planes import plane_lists
 from lshlib.engine.rows import Rows
 from lshlib.engine.screen import groups
 from lshlib.helpers import progress
@@ -83,7 +83,8 @@ def _fill(lacking: np.ndarray, lists: _Lists, block: int, end: int) -> None:
     """The last plane is the padding, which no set lacks."""
     lacking[:-1] = ~np.uint64(0)
     for lane in range(end - block):
-        word, others = np.uint64(lane // 64), ~(np.uint64(1) << np.uint64(lane % 64))
+        word = np.uint64(lane // 64)
+        others = ~(np.uint64(1) << np.uint64(lane % 64))
         for plane in lists.planes[lists.starts[block + lane] : lists.starts[block + lane + 1]]:
             lacking[plane, word] &= others
 
@@ -100,14 +101,17 @@ def _count(
     digits: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """digits[d] holds binary digit d of all 512 counts. They start so that one miss too many overflows."""
-    found, n_found, compared = np.empty((stop - start) * LANES, np.int64), 0, 0
+    found = np.empty((stop - start) * LANES, np.int64)
+    n_found = 0
+    compared = 0
     sizes, starts, planes, needs = lists
     easiest = np.full((1, needs.shape[1]), 2**31 - 1, np.int32)
     for j in range(block, end if len(needs) else 0):
         for level in range(needs.shape[1]):
             easiest[0, level] = min(easiest[0, level], needs[j, level])
     for i in range(start, min(stop, end - 1)):
-        first, x = max(block, i + 1), float(sizes[i])
+        first = max(block, i + 1)
+        x = float(sizes[i])
         compared += end - first
         if len(needs):
             needed = least_overlap(needs, i, easiest, 0)
@@ -122,7 +126,8 @@ def _count(
         for word in range(LANES // 64):
             left = ~digits[top, word]
             while left:
-                bit, misses = lowest_bit(left), -offset
+                bit = lowest_bit(left)
+                misses = -offset
                 for digit in range(top):
                     misses += (np.int64(digits[digit, word]) >> bit & 1) << digit
                 j = block + 64 * word + bit

@@ -58,11 +58,11 @@ class Nearest:
         return empty_heaps(len(queries), k, DISTANCE if self.measure.is_distance else AS_IS)
 
     def offer(self, heaps: np.ndarray, a: np.ndarray, b: np.ndarray, dots: np.ndarray, x: np.ndarray) -> None:
-        """`heaps.offer`, for queries with the energies x."""
+        """`heaps.offer`, for queries with the squared norms x."""
         if self.own:
             a, b, dots = a[a >= 0], b[a >= 0], dots[a >= 0]
-            dots = self._sign * contracts.scores(self.measure, dots, x[a], self.rows.energy[b])
-        offer(heaps, self.order, a, b, dots, x, self.rows.energy)
+            dots = self._sign * contracts.scores(self.measure, dots, x[a], self.rows.squared_norms[b])
+        offer(heaps, self.order, a, b, dots, x, self.rows.squared_norms)
 
     @property
     def _sign(self) -> int:
@@ -83,9 +83,13 @@ class Nearest:
         a, b, dots = ranked(heaps)
         if isinstance(self.measure, Pearson) or self.own:
             return Neighbors(a, b, self._sign * dots)
-        real = queries.energy[a] > 0  # as in a search for pairs, an empty row has no distance to anything
+        real = (
+            queries.squared_norms[a] > 0
+        )  # as in a search for pairs, an empty row has no distance to anything
         a, b = a[real], b[real]
-        return Neighbors(a, b, self.measure.score(dots[real], queries.energy[a], self.rows.energy[b]))
+        return Neighbors(
+            a, b, self.measure.score(dots[real], queries.squared_norms[a], self.rows.squared_norms[b])
+        )
 
     def _score_all(self, heaps: np.ndarray, queries: Queries, workers: Workers) -> None:
         """Nothing is known of a user's measure, so rows that share no item are scored too."""
@@ -96,8 +100,8 @@ class Nearest:
             a, b, met = walks.walk(self.measure, queries.rows, queries.chosen[some], columns)
             dots[a, b] = met
             others = np.arange(len(rows)) != queries.own[some, None]
-            a, b = np.nonzero(others & (rows.energy > 0) & (queries.energy[some, None] > 0))
-            self.offer(heaps[some], a, b, dots[a, b], queries.energy[some])
+            a, b = np.nonzero(others & (rows.squared_norms > 0) & (queries.squared_norms[some, None] > 0))
+            self.offer(heaps[some], a, b, dots[a, b], queries.squared_norms[some])
 
         workers.run(work, spans(np.full(len(queries), len(rows)), walks.TASK / 4), "Searching")
 
@@ -105,7 +109,9 @@ class Nearest:
         rows, columns, k = self.rows, self._columns, heaps.shape[1]
         # A row that shares nothing is still at some distance: the shorter, the nearer.
         shortest = (
-            rows.live[np.argsort(rows.energy[rows.live], kind="stable")] if self.measure.is_distance else None
+            rows.live[np.argsort(rows.squared_norms[rows.live], kind="stable")]
+            if self.measure.is_distance
+            else None
         )
 
         def work(span: tuple[int, int]) -> None:
@@ -114,7 +120,7 @@ class Nearest:
             if shortest is not None:
                 a, b, dots = _with_strangers(a, b, dots, span[1] - span[0], shortest, k + 1)
             a[b == queries.own[some][a]] = -1
-            self.offer(heaps[some], a, b, dots, queries.energy[some])
+            self.offer(heaps[some], a, b, dots, queries.squared_norms[some])
 
         workers.run(work, spans(self._visits(queries) + k, walks.TASK), "Searching")
 

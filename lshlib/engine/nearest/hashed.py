@@ -15,7 +15,7 @@ from lshlib.engine.nearest.exact import Nearest
 from lshlib.engine.nearest.heaps import Queries
 from lshlib.engine.plans import Hashing
 from lshlib.engine.rows import Rows
-from lshlib.engine.sample import Sample
+from lshlib.engine.sample import RowSample
 from lshlib.engine.signatures import Signatures
 from lshlib.engine.signing import sign
 from lshlib.helpers.workers import Workers
@@ -56,7 +56,7 @@ def promises(
     exact, options = nearest.cost(queries) / 1e9, []
     for share in LEFT_OVER if len(last) else ():
         goal = Goal(measure, float(last[int(share * len(last))]), True)
-        sample, left = Sample.of(rows, goal, workers), 1 - goal.accepts(last).sum() / len(some)
+        sample, left = RowSample.of(rows, goal, workers), 1 - goal.accepts(last).sum() / len(some)
         ways = planner.routes(goal, rows.n_items)
         for forecast in planner.every(planner.Planner(sample, recall, memory).bands(ways)):
             if isinstance(forecast.plan, Hashing) and forecast.bytes <= memory:
@@ -80,7 +80,7 @@ def hashed_heaps(
         a, b = a[wanted], b[wanted]
         dots = verify.dots(rows, a, b, workers)
         for one, other in ((a, b), (b, a)):
-            nearest.offer(heaps, heap_of[one], other, dots, queries.energy)
+            nearest.offer(heaps, heap_of[one], other, dots, queries.squared_norms)
     return heaps
 
 

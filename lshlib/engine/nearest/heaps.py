@@ -20,19 +20,19 @@ AS_IS, JACCARD, COSINE, DISTANCE = range(4)
 
 @dataclass(frozen=True, eq=False)
 class Queries:
-    """The rows `chosen` of `rows`, their energies, and which searched row each one is (−1 for none).
+    """The rows `chosen` of `rows`, their squared norms, and which searched row each one is (−1 for none).
 
-    A query's energy also counts items that the searched rows do not know.
+    A query's squared norm also counts items that the searched rows do not know.
     """
 
     rows: Rows
     chosen: np.ndarray
-    energy: np.ndarray
+    squared_norms: np.ndarray
     own: np.ndarray
 
     @classmethod
     def among(cls, rows: Rows, chosen: np.ndarray) -> "Queries":
-        return cls(rows, chosen, rows.energy[chosen], chosen)
+        return cls(rows, chosen, rows.squared_norms[chosen], chosen)
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -101,7 +101,7 @@ def offer(
     x: np.ndarray,
     y: np.ndarray,
 ) -> None:
-    """Offer b[k] to heap a[k], unless that is negative. x and y are the queries' and partners' energies."""
+    """Offer b[k] to heap a[k], unless that is negative. x and y are the two sides' squared norms."""
     for k in range(len(a)):
         if a[k] >= 0:
             value = key(order, dots[k], x[a[k]], y[b[k]])

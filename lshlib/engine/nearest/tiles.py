@@ -35,8 +35,10 @@ class Side(NamedTuple):
 
     rows: np.ndarray  # their numbers in their `Rows`
     ids: np.ndarray  # their numbers among the searched rows, or −1
-    energy: np.ndarray
-    extent: np.ndarray  # the length for the cosines, else the energy; in the sums' type, as are the bars
+    squared_norms: np.ndarray
+    extent: (
+        np.ndarray
+    )  # the length for the cosines, else the squared norm; in the sums' type, as are the bars
     slopes: np.ndarray
     bases: np.ndarray
     locks: np.ndarray
@@ -55,7 +57,7 @@ class Job(NamedTuple):
     peaks: np.ndarray  # if it has rows, nothing is offered: see `_raise_peaks`
     waiting: (
         np.ndarray
-    )  # offers of (heap, dot product, partner's energy, partner), while the heaps are fetched
+    )  # offers of (heap, dot product, partner's squared norm, partner), while the heaps are fetched
     low: int
     high: int
     first: int
@@ -63,12 +65,12 @@ class Job(NamedTuple):
 
 
 @kernel
-def exact_in_float32(values: np.ndarray, energy: float) -> bool:
+def exact_in_float32(values: np.ndarray, squared_norms: float) -> bool:
     """Whether all values are halves, and sums of their products stay below float32's 24 bits."""
     odd = 0
     for k in range(len(values)):
         odd += np.rint(2 * values[k]) != 2 * values[k]
-    return odd == 0 and 4 * energy < 2**24
+    return odd == 0 and 4 * squared_norms < 2**24
 
 
 def _chunk_at(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
@@ -196,7 +198,7 @@ def _admit(heaps: np.ndarray, order: int, side: Side, i: int, dot: float, y: flo
 
     A bar only rises, so a thread that reads an old one lets too much through, and never too little.
     """
-    x, slack = side.energy[i], 1e-6 if side.bases.itemsize == 4 else 1e-13
+    x, slack = side.squared_norms[i], 1e-6 if side.bases.itemsize == 4 else 1e-13
     value = key(order, dot, x, y)
     if value < heaps[i, 0, KEY] or partner == side.ids[i]:
         return
@@ -240,7 +242,7 @@ def _sift(job: Job, i: int, first: int, dots: np.ndarray, count: int) -> int:
         mine, theirs = mine & mine - np.uint64(1), theirs if mine else theirs & theirs - np.uint64(1)
         ask_early(heaps, 3 * heap * heaps.shape[1])
         waiting[count, 0], waiting[count, 1] = heap, dots[lane]
-        waiting[count, 2], waiting[count, 3] = others.energy[partner], others.ids[partner]
+        waiting[count, 2], waiting[count, 3] = others.squared_norms[partner], others.ids[partner]
         count += 1
         if count == len(waiting):
             _admit_all(heaps, job.order, asked, waiting, count)

@@ -8,10 +8,10 @@ import numpy as np
 
 from lshlib.engine.bits import aligned
 from lshlib.engine.counting import LANES, STEP
+from lshlib.engine.counting_lists import plane_lists
 from lshlib.engine.nearest import tiles
 from lshlib.engine.nearest.heaps import COSINE, DISTANCE, Queries
 from lshlib.engine.nearest.tiles import CHUNK, GROUP, PEAKS, Job, Side
-from lshlib.engine.planes import plane_lists
 from lshlib.engine.rows import Rows
 from lshlib.helpers.workers import Workers
 
@@ -38,7 +38,9 @@ def tilings(rows: Rows, queries: Queries) -> list[Tiling]:
     n_queries = len(rows) if mutual else len(queries)
     wanted = rows.holders if mutual else queries.rows.take(queries.chosen).holders
     entries, part = float(wanted.sum()), 0.5 if mutual else 1
-    narrow = all(tiles.exact_in_float32(side.values, side.energy.max()) for side in {rows, queries.rows})
+    narrow = all(
+        tiles.exact_in_float32(side.values, side.squared_norms.max()) for side in {rows, queries.rows}
+    )
     dtype, lanes = (np.float32, CHUNK // 4) if narrow else (np.float64, CHUNK // 8)
     found = []
     if not len(rows.values) and 64 * rows.n_items <= MAX_TABLE and queries.rows.sizes.max() < 2**16 - STEP:
@@ -59,7 +61,7 @@ def tilings(rows: Rows, queries: Queries) -> list[Tiling]:
     return found
 
 
-def _side(rows: np.ndarray, ids: np.ndarray, energy: np.ndarray, order: int, dtype: Any) -> Side:
+def _side(rows: np.ndarray, ids: np.ndarray, squared_norms: np.ndarray, order: int, dtype: Any) -> Side:
     """With the bars of empty heaps, and a chunk of padding that nothing reaches."""
 
     def padded(values: Any) -> np.ndarray:
@@ -67,9 +69,9 @@ def _side(rows: np.ndarray, ids: np.ndarray, energy: np.ndarray, order: int, dty
         line[: len(rows)], line[len(rows) :] = values, np.nan
         return line
 
-    extent, least = np.sqrt(energy) if order == COSINE else energy, np.finfo(dtype).tiny
+    extent, least = np.sqrt(squared_norms) if order == COSINE else squared_norms, np.finfo(dtype).tiny
     bars = padded(0), padded(-np.inf if order == DISTANCE else least)
-    return Side(rows, ids, energy, padded(extent), *bars, np.zeros(len(rows), np.int32))
+    return Side(rows, ids, squared_norms, padded(extent), *bars, np.zeros(len(rows), np.int32))
 
 
 def scan(
@@ -79,7 +81,7 @@ def scan(
     mutual, dtype, lined, partners = tiling.mutual, tiling.dtype, tiling.lined, rows.live
     if mutual:  # of each pair, the shorter row is the query
         partners = partners[np.argsort(rows.sizes[partners], kind="stable")]
-    ids, energy, source = partners, rows.energy[partners], queries.rows
+    ids, squared_norms, source = partners, rows.squared_norms[partners], queries.rows
     if lined is None:
         line_of = rows.rank.astype(np.uint32)
         listed = plane_lists(source, partners if mutual else queries.chosen, line_of, rows.n_items, workers)
@@ -89,8 +91,8 @@ def scan(
         if mutual and len(rows.items) < 100 * len(rows):
             rows, line_of = _compact(rows, partners), line_of[np.argsort(rows.rank)]
             source, partners = rows, np.arange(len(partners))
-    others = _side(partners, ids, energy, order, dtype)
-    asked = others if mutual else _side(queries.chosen, queries.own, queries.energy, order, dtype)
+    others = _side(partners, ids, squared_norms, order, dtype)
+    asked = others if mutual else _side(queries.chosen, queries.own, queries.squared_norms, order, dtype)
     filled, sizes = np.repeat(heaps[:1], len(partners), axis=0) if mutual else heaps, source.sizes[asked.rows]
     k, width = heaps.shape[1], tiling.width
     lanes, longest = CHUNK // np.dtype(dtype).itemsize, int(sizes.max()) + 1

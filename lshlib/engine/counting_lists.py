@@ -41,7 +41,8 @@ def _arrange(
     stop: int,
 ) -> None:
     """A counting sort of each set by class of rarity."""
-    places, classes = np.empty(_CLASSES, np.uint64), np.uint32(_CLASSES)
+    places = np.empty(_CLASSES, np.uint64)
+    classes = np.uint32(_CLASSES)
     for i in range(start, stop):
         own = items[firsts[order[i]] : firsts[order[i] + 1]]
         places[:] = 0

@@ -13,7 +13,9 @@ from lshlib.core.search import Vectors
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError
 
-ROWS, LENGTH, SEEDS = 80, 128, 16
+ROWS = 80
+LENGTH = 128
+SEEDS = 16
 SLACK = 0.01  # by which a law may be off
 SURPRISE = 18  # minus the logarithm of the chance that a right family fails on one pair
 
@@ -78,7 +80,7 @@ def examine(
     )
     independence, spread = _independence(agree)
     try:
-        stated = contracts.law(measure, family, pairs.similarity, matrix.shape[1])
+        stated = contracts.collision_probability(measure, family, pairs.similarity, matrix.shape[1])
         pairs["stated"] = np.nan if stated is None else stated
         checks["collision law"] = _no_law(pairs, measure) if stated is None else _law(pairs, agree, spread)
     except InputError as error:
@@ -106,9 +108,11 @@ def require_rows_alone(family: Family, matrix: csr_array, length: int) -> None:
 
 def _tried(matrix: csr_array, measure: Measure, seed: int) -> tuple[Vectors, np.ndarray, np.ndarray]:
     """Real pairs are seldom close, so a row also meets a part of itself, and a blend with another."""
-    rng, filled = np.random.default_rng(seed), np.flatnonzero(np.diff(matrix.indptr))
+    rng = np.random.default_rng(seed)
+    filled = np.flatnonzero(np.diff(matrix.indptr))
     some = matrix[rng.choice(filled, ROWS, replace=len(filled) < ROWS)] if len(filled) else matrix[[0] * ROWS]
-    other, cuts = np.roll(np.arange(ROWS), 1), np.linspace(0.05, 0.98, ROWS)
+    other = np.roll(np.arange(ROWS), 1)
+    cuts = np.linspace(0.05, 0.98, ROWS)
     luck = rng.random(matrix.shape[1]), rng.random(ROWS)
     parts = []
     for own, part in ((True, some.tocoo()), (False, some[other].tocoo())):
@@ -117,8 +121,9 @@ def _tried(matrix: csr_array, measure: Measure, seed: int) -> tuple[Vectors, np.
     odd = np.repeat(np.arange(ROWS) % 2 == 1, np.diff(parts[0].indptr))
     parts[0].data[odd] = rng.permutation(parts[0].data[odd])  # the same items, rated otherwise
     rows = Vectors(csr_array(vstack([some, parts[0] + parts[1], parts[0]])), measure)
-    a, b = np.tile(np.arange(ROWS), 3), np.concatenate([other, ROWS + np.arange(2 * ROWS)])
-    live = (rows.energy[a] > 0) & (rows.energy[b] > 0)
+    a = np.tile(np.arange(ROWS), 3)
+    b = np.concatenate([other, ROWS + np.arange(2 * ROWS)])
+    live = (rows.squared_norms[a] > 0) & (rows.squared_norms[b] > 0)
     return rows, a[live], b[live]
 
 
@@ -174,7 +179,8 @@ def _repeating(
 
 def _law(pairs: pd.DataFrame, agree: np.ndarray, spread: float) -> tuple[bool, str]:
     """Each pair by Chernoff's bound, and each tenth of the pairs by its spread over the seeds."""
-    measured, stated = pairs.measured.to_numpy(), pairs.stated.to_numpy()
+    measured = pairs.measured.to_numpy()
+    stated = pairs.stated.to_numpy()
     if not np.all((stated >= -1e-9) & (stated <= 1 + 1e-9)):
         return False, "`probability` must return numbers from 0 to 1."
     nearest = np.clip(np.clip(measured, stated - SLACK, stated + SLACK), 0, 1)
@@ -197,7 +203,8 @@ def _law(pairs: pd.DataFrame, agree: np.ndarray, spread: float) -> tuple[bool, s
 def _no_law(pairs: pd.DataFrame, measure: Measure) -> tuple[bool | None, str]:
     ordered = pairs.sort_values("similarity", ascending=not measure.is_distance).measured
     third = max(len(ordered) // 3, 1)
-    far, near = ordered.iloc[:third].mean(), ordered.iloc[-third:].mean()
+    far = ordered.iloc[:third].mean()
+    near = ordered.iloc[-third:].mean()
     said = f"close pairs agree in {near:.0%} of the hashes, and far ones in {far:.0%}"
     if near <= far + SLACK and np.ptp(pairs.similarity) > 0.2:
         return False, f"{said}, so the hashes do not follow the measure."

@@ -50,7 +50,8 @@ def pair_cost(matrix: csr_array) -> float:
 
 
 def products_cost(matrix: csr_array, goal: Goal) -> float:
-    holders, n = np.bincount(matrix.indices).astype(float), matrix.shape[0]
+    holders = np.bincount(matrix.indices).astype(float)
+    n = matrix.shape[0]
     visits = holders @ holders / 2
     looked_at = min(visits, n * n / 2) if goal.needs_overlap else n * n / 2
     return 4 * visits + 30 * looked_at + 4 * matrix.nnz * n / 64
@@ -58,7 +59,8 @@ def products_cost(matrix: csr_array, goal: Goal) -> float:
 
 def route(matrix: csr_array, request: Request, funnel: Funnel) -> Route | None:
     """How the core would answer, if it would be quick."""
-    goal, banding = request.goal, request.banding
+    goal = request.goal
+    banding = request.banding
     if isinstance(banding, str) or matrix.nnz > MAX_RATINGS or (request.memory or MEMORY) < 0.5:
         return None
     if not isinstance(banding, Banding):
@@ -68,7 +70,8 @@ def route(matrix: csr_array, request: Request, funnel: Funnel) -> Route | None:
         return Route(plan, lambda: products(Vectors(matrix, goal.measure), goal, funnel)) if small else None
     if not is_small(signing_cost(matrix, banding.length)):
         return None
-    family, rows = family_of(banding, goal), Vectors(matrix, goal.measure)
+    family = family_of(banding, goal)
+    rows = Vectors(matrix, goal.measure)
     with funnel.timing("sign"):
         hashes = contracts.signatures(family, rows.for_signing(), banding.length, request.seed)
     with funnel.timing("search"):

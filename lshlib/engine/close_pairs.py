@@ -18,17 +18,20 @@ def close_pairs(rows: Rows, goal: Goal, n: int, workers: Workers) -> Pairs:
 
     Close pairs gather around few rows, so all the pairs among the best ones' rows are tried as well.
     """
-    live, rng, binary = rows.live, np.random.default_rng(0), goal.measure.binary
+    live = rows.live
+    rng = np.random.default_rng(0)
+    binary = goal.measure.binary
     signatures = sign(MinHash(8) if binary else Hyperplanes(), rows, 48 if binary else 128, 1, workers)
     hashes = np.ascontiguousarray(signatures.hashes()[live].T)
-    reach, wanted = 1 + 4 * n // (ORDERS * len(live)), 4 * n + len(live) // 2
+    reach = 1 + 4 * n // (ORDERS * len(live))
+    wanted = 4 * n + len(live) // 2
 
     def neighbours(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         keys = np.zeros(len(live), np.int64)
         for column in columns:
             keys = keys << signatures.bits | hashes[column] & 127
         order = live[
-            np.argsort(keys if len(columns) else rows.energy[live])
+            np.argsort(keys if len(columns) else rows.squared_norms[live])
         ]  # short rows are near each other
         packed = np.concatenate(
             [pack(order[:-step], order[step:]) for step in range(1, min(reach, len(live) - 1) + 1)]
