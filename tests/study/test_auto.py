@@ -6,10 +6,10 @@ from scipy.sparse import csr_array
 import lshlib
 from lshlib import study
 from lshlib.core.measures import Goal
+from lshlib.engine.shuffling import shuffled
 from lshlib.study.auto import settings
 from lshlib.study.auto.goals import Survey, measures
 from lshlib.study.auto.ranking import ranked
-from lshlib.study.auto.shuffling import shuffled
 
 
 def data(sets, rate=None):
@@ -48,7 +48,7 @@ def test_shuffling_keeps_sizes_and_each_items_ratings_but_not_the_likeness(densi
     rng = np.random.default_rng(0)
     half = (rng.random((100, 200)) < density) * rng.integers(1, 6, (100, 200))
     before = np.vstack([half, half]).astype(np.float32)
-    mixed = shuffled(csr_array(before))
+    mixed = shuffled(csr_array(before), rounds=10)
     after = mixed.toarray()
     assert (
         mixed.nnz == np.count_nonzero(after)

@@ -11,10 +11,11 @@ from scipy.special import betainc, expit
 
 from lshlib.core.measures import Cosine, Goal, get_measure
 from lshlib.data.ratings import Ratings
+from lshlib.engine.shuffling import shuffled
 from lshlib.search.copies import originals
 from lshlib.study.auto.ranking import Ranking, ranked
-from lshlib.study.auto.shuffling import LARGE, shuffled
 
+LARGE = 10_000_000
 PAIRS = 1000  # to aim for
 DEPTH = 5  # times as many are looked at
 LADDER = (1, 2, 3, 5, 8, 12, 20)  # of min_shared
@@ -101,7 +102,7 @@ class Survey:
 
     @cached_property
     def shuffled(self) -> csr_array:
-        return shuffled(self.matrix)
+        return shuffled(self.matrix, 10 if self.matrix.nnz < LARGE else 5)
 
     def choices(self) -> list[Choice]:
         """For the measures that suit the data and find more than chance does; if none, for the first."""
