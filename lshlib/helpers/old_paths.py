@@ -16,6 +16,15 @@ MOVED = {
     "lshlib.workers": ["lshlib.helpers.workers"],
     "lshlib.data.options": ["lshlib.helpers.words"],
     "lshlib.study.store": ["lshlib.study.results.store"],
+    "lshlib.study.auto.goals": ["lshlib.study.auto.choosing", "lshlib.study.auto.thresholds"],
+}
+# What an old module called some of those names.
+RENAMED = {
+    "lshlib.study.auto.goals": {
+        "MOST": "MOST_TRUE_PAIRS",
+        "Survey": "Chooser",
+        "measures": "suitable_measures",
+    },
 }
 
 
@@ -33,6 +42,8 @@ class _OldPaths:
             for name, value in vars(import_module(home)).items():
                 if not name.startswith("_"):
                     setattr(module, name, value)
+        for old, new in RENAMED.get(module.__name__, {}).items():
+            setattr(module, old, getattr(module, new))
 
 
 def install() -> None:

@@ -8,8 +8,8 @@ from lshlib import study
 from lshlib.core.measures import Goal
 from lshlib.engine.shuffling import shuffled
 from lshlib.study.auto import settings
-from lshlib.study.auto.goals import Survey, measures
-from lshlib.study.auto.ranking import ranked
+from lshlib.study.auto.choosing import Chooser, suitable_measures
+from lshlib.study.auto.closest_pairs import closest_pairs
 
 
 def data(sets, rate=None):
@@ -63,7 +63,7 @@ def test_shuffling_keeps_sizes_and_each_items_ratings_but_not_the_likeness(densi
 @pytest.mark.parametrize("measure", ["jaccard", "cosine"])
 def test_a_ranking_counts_the_pairs_of_copies_without_listing_them(measure):
     ratings = data(tastes(30) + tastes(5) * 6)
-    ranking, sets = ranked(ratings.matrix, measure, 3, 1000), ratings.matrix.toarray()
+    ranking, sets = closest_pairs(ratings.matrix, measure, 3, 1000), ratings.matrix.toarray()
     for threshold in (0.1, 0.3, 0.62, 1):
         found = lshlib.similar_pairs(ratings, measure, threshold=threshold, min_shared=3, recall=1)
         assert ranking.counts(threshold) == len(found)
@@ -84,7 +84,7 @@ def test_a_ranking_counts_the_pairs_of_copies_without_listing_them(measure):
     ids=["unrated", "equal", "stars", "counts", "negative", "dense"],
 )
 def test_measures_suit_the_data(sets, rate, expected):
-    assert measures(data(sets, rate))[0] == expected
+    assert suitable_measures(data(sets, rate)).measures == expected
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_measures_suit_the_data(sets, rate, expected):
     ids=["usual", "long", "tiny copies", "short", "fifty", "three duplicates"],
 )
 def test_a_threshold_is_short_and_leaves_enough_pairs_that_are_no_accident(sets, least, most):
-    (choice,) = Survey(ratings := data(sets)).choices()
+    (choice,) = Chooser(ratings := data(sets)).choices()
     assert choice.sure and choice.testable
     assert least <= choice.pairs == len(true_pairs(ratings, choice)) <= most
     assert choice.threshold == round(choice.threshold, 3) < 1
@@ -123,20 +123,29 @@ def test_a_threshold_is_short_and_leaves_enough_pairs_that_are_no_accident(sets,
     ids=["mixed", "short", "two"],
 )
 def test_what_chance_explains_is_no_finding(sets):
-    (choice,) = Survey(data(sets, stars)).choices()
+    (choice,) = Chooser(data(sets, stars)).choices()
     assert choice.pairs and not choice.sure
 
 
+@pytest.mark.parametrize(("pairs", "expected"), [(100, 100), (5000, 400 * 399 // 200)])
+def test_a_suggested_threshold_leaves_about_the_pairs_asked_for_or_a_hundredth(pairs, expected):
+    ratings = data(tastes(400))
+    threshold = study.suggest_threshold(ratings, pairs=pairs, min_shared=3)
+    found = lshlib.similar_pairs(ratings, threshold=threshold, min_shared=3, recall=1)
+    assert len(found) == pytest.approx(expected, rel=0.25) and threshold == round(threshold, 3)
+    assert study.suggest_threshold(ratings, "cosine", min_shared=1000) == 0.73
+
+
 def test_crowds_of_copies_and_strangers_leave_nothing_to_try():
-    (crowd,) = Survey(data(tastes(2000, items=3000, kinds=100) + [range(15)] * 1000)).choices()
+    (crowd,) = Chooser(data(tastes(2000, items=3000, kinds=100) + [range(15)] * 1000)).choices()
     assert (crowd.threshold, crowd.pairs, crowd.sure, crowd.testable) == (1, 499_500, True, False)
-    (apart,) = Survey(data([[n, -n] for n in range(1, 30)])).choices()
+    (apart,) = Chooser(data([[n, -n] for n in range(1, 30)])).choices()
     assert (apart.pairs, apart.sure, apart.testable) == (0, False, False)
 
 
 @pytest.mark.parametrize("measure", ["jaccard", "cosine"])
 def test_measured_recalls_run_from_about_a_third_to_nearly_all(measure):
-    choice = Survey(ratings := data(tastes(300), stars)).choose(measure)
+    choice = Chooser(ratings := data(tastes(300), stars)).choose(measure)
     search = {"threshold": choice.threshold, "min_shared": choice.min_shared}
     bandings = study.bandings(settings.grid(ratings, Goal.of(measure, **search), choice.real))
     found = sum(
@@ -147,7 +156,7 @@ def test_measured_recalls_run_from_about_a_third_to_nearly_all(measure):
 
 
 def test_a_grid_that_would_cost_too_much_aims_lower(monkeypatch):
-    choice = Survey(ratings := data(tastes(300))).choose("jaccard")
+    choice = Chooser(ratings := data(tastes(300))).choose("jaccard")
     monkeypatch.setattr(settings, "LENGTHS", (2, 4))
     grids = settings.grid(ratings, Goal.of("jaccard", threshold=choice.threshold), choice.real)
     assert grids and all(grid["length"] <= 4 for grid in grids)

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 import lshlib
 from lshlib import study
 from lshlib.cli import main
-from lshlib.study.auto.goals import Survey
+from lshlib.study.auto.choosing import Chooser
 from lshlib.study.auto.params_file import write_params
 from lshlib.study.auto.preparing import prepare
 from lshlib.study.pages.article import answer_of
@@ -177,5 +177,5 @@ def test_a_resolved_file_finds_own_code_wherever_the_study_did():
 
 def test_the_command_spells_a_list_from_a_params_file_as_its_flag_takes_it():
     findings, ratings = study.beside("findings.py"), lshlib.load(write("ratings.csv"))
-    side, choice = findings.Side(ratings, ratings.T), Survey(ratings).at("jaccard", 0.5, 1, 10)
+    side, choice = findings.Side(ratings, ratings.T), Chooser(ratings).at("jaccard", 0.5, 1, 10)
     assert "--skip-columns age,3 " in findings.command(side, choice, "a.csv", {"skip_columns": ["age", 3]})

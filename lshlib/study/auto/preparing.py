@@ -15,7 +15,7 @@ from lshlib.data.builtin import built_in
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.workers import cores
-from lshlib.study.auto.goals import Survey, measures
+from lshlib.study.auto.choosing import Chooser, suitable_measures
 from lshlib.study.auto.params_file import is_edited, write_params
 from lshlib.study.auto.resolving import with_choice
 from lshlib.study.params.schema import FINDINGS, Experiment, Study
@@ -78,7 +78,7 @@ def _searches(
 ) -> tuple[list[Experiment], dict[int, str], list[str]]:
     """The experiments, a remark on each, and notes on the measures that have none."""
     log("Choosing measures, thresholds and settings.")
-    survey, (suited, why) = Survey(rows), measures(rows)
+    survey, (suited, why) = Chooser(rows), suitable_measures(rows)
     searches: list[Experiment] = []
     remarks, notes, choices = {}, [why], survey.choices()
     for choice in choices:

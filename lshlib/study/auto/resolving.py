@@ -5,8 +5,8 @@ from typing import NamedTuple
 from lshlib.core.measures import Goal, get_measure
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import counted
-from lshlib.study.auto.goals import MOST, Choice, Survey
-from lshlib.study.auto.ranking import ranked
+from lshlib.study.auto.choosing import MOST_TRUE_PAIRS, Choice, Chooser
+from lshlib.study.auto.closest_pairs import closest_pairs
 from lshlib.study.auto.settings import grid
 from lshlib.study.params.grids import Grid
 from lshlib.study.params.schema import Experiment
@@ -17,7 +17,7 @@ class Resolved(NamedTuple):
     remark: str
 
 
-def resolve(search: Experiment, name: str, survey: Survey) -> Resolved:
+def resolve(search: Experiment, name: str, chooser: Chooser) -> Resolved:
     """For an experiment with one measure, which can be loaded by this `name`."""
     measure = get_measure(name)
     if search.settings == "auto" and not measure.built_in:
@@ -25,23 +25,23 @@ def resolve(search: Experiment, name: str, survey: Survey) -> Resolved:
             f"`settings: auto` knows the built-in measures only. Give a grid for {measure.name}."
         )
     if search.threshold == "auto":
-        return with_choice(search, survey, survey.choose(measure, search.min_shared))
+        return with_choice(search, chooser, chooser.choose(measure, search.min_shared))
     goal = Goal.of(measure, threshold=search.threshold, min_shared=search.min_shared)
-    true = ranked(survey.matrix, measure, goal.min_shared, MOST, goal.threshold)
-    settings = [Grid.of(one) for one in grid(survey.ratings, goal, true)]
+    true = closest_pairs(chooser.matrix, measure, goal.min_shared, MOST_TRUE_PAIRS, above=goal.threshold)
+    settings = [Grid.of(one) for one in grid(chooser.ratings, goal, true)]
     return Resolved(search.model_copy(update={"threshold": goal.threshold, "settings": settings}), "")
 
 
-def with_choice(search: Experiment, survey: Survey, choice: Choice) -> Resolved:
+def with_choice(search: Experiment, chooser: Chooser, choice: Choice) -> Resolved:
     goal = Goal.of(choice.measure, threshold=choice.threshold, min_shared=choice.min_shared)
-    name, what = goal.measure.name, "items" if survey.ratings.transposed else "users"
+    name, what = goal.measure.name, "items" if chooser.ratings.transposed else "users"
     if not choice.pairs:
         return Resolved(None, f"No LSH is tried for {name}: no two {what} have enough in common.")
     if not choice.testable:
         return Resolved(None, f"No LSH is tried for {name}: too many {what} are the same, or nearly so.")
     update: dict[str, object] = {"threshold": choice.threshold, "min_shared": choice.min_shared}
     if search.settings == "auto":
-        update["settings"] = [Grid.of(one) for one in grid(survey.ratings, goal, choice.real)]
+        update["settings"] = [Grid.of(one) for one in grid(chooser.ratings, goal, choice.real)]
     sign = "=" if choice.threshold == 1 else ">"
     remark = (
         f"{name} {sign} {choice.threshold:g} with min_shared {choice.min_shared} "

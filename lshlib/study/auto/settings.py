@@ -16,7 +16,7 @@ from lshlib.engine.forecast import Forecast, forecast_hashing
 from lshlib.engine.plans import Hashing
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
-from lshlib.study.auto.ranking import Ranking
+from lshlib.study.auto.closest_pairs import ClosestPairs
 
 # The recall of the bands alone, and those that its filters t' should leave. Seeds scatter around them.
 STEPS = {0.999: (0.998, 0.97, 0.85), 0.9: (0.89, 0.78, 0.6), 0.55: (0.54, 0.42, 0.3)}
@@ -26,7 +26,7 @@ SECONDS = 8.0, 0.2e-6  # that a setting may cost on one core, and more for each 
 BYTES = 1.5e9
 
 
-def grid(ratings: Ratings, goal: Goal, true: Ranking) -> list[dict[str, Any]]:
+def grid(ratings: Ratings, goal: Goal, true: ClosestPairs) -> list[dict[str, Any]]:
     """For each of the STEPS, the cheapest rows and bands. One that would cost too much aims lower."""
     lines = true.above(goal.threshold)
     similarity, counts = lines["similarity"].to_numpy(), lines["count"].to_numpy()

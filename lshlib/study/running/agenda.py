@@ -111,10 +111,10 @@ class Agenda:
         self, name: str, searches: list[Experiment], log: Callable[[str], None]
     ) -> list[Experiment]:
         """The searches of a data set with numbers for `auto`, and without those that leave nothing to try."""
-        from lshlib.study.auto.goals import Survey  # only now, as it loads the engine
+        from lshlib.study.auto.choosing import Chooser  # only now, as it loads the engine
         from lshlib.study.auto.resolving import resolve
 
-        survey = lru_cache(1)(lambda first: Survey(self._sources.read(name, first)))
+        survey = lru_cache(1)(lambda first: Chooser(self._sources.read(name, first)))
         resolved: list[Experiment] = []
         for asked in searches:
             measure = self._own.here(self._own.add(asked.measure[0]))

@@ -1,0 +1,127 @@
+"""Whether pairs beat chance: all together against a shuffled copy, or each against its expectation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import betainc, expit, xlogy
+
+from lshlib.core.measures import Cosine, get_measure
+from lshlib.study.auto.closest_pairs import ClosestPairs
+
+MOST_BY_CHANCE = 1 / 3  # of the pairs
+FLUKE = 1e-4  # the probability of so clear a lead over chance in data that has no structure
+MARGIN = 0.15  # by which the shuffled data may fall short of a threshold and of min_shared
+SHORTEST_TAIL = 10  # shuffled pairs from which to tell how fast their number falls
+EXPECTATION_MARGIN = 1.5  # a pair must stand out even if chance gave it this many times what it expects
+
+
+def relaxed_min_shared(min_shared: int) -> int:
+    return round((1 - MARGIN) * min_shared)
+
+
+def relaxed_threshold(measure: Any, threshold: Any) -> np.ndarray:
+    """A slightly lower threshold, for the shuffled data to be judged at.
+
+    There are other ways to draw items at random by their popularity, and some give long rows a little more
+    in common than shuffling does. Being that much above chance is no finding.
+    """
+
+    def lowered(value: Any) -> np.ndarray:
+        value = np.maximum(value, 0)
+        return value - MARGIN * np.minimum(value, 1 - value)
+
+    chosen = get_measure(measure)
+    if isinstance(chosen, Cosine) and chosen.angular:
+        cosine = np.cos(np.pi * (1 - threshold))
+        return np.minimum(chosen.of_cosine(lowered(cosine)), threshold)
+    return np.minimum(lowered(threshold), threshold)
+
+
+def beats_chance(
+    real: ClosestPairs,
+    nearly: ClosestPairs,
+    thresholds: np.ndarray,
+    *,
+    measure: Any,
+    min_shared: int,
+    sizeable: int,
+) -> np.ndarray:
+    """For each threshold, whether the data has clearly more pairs above it than the shuffled data has.
+
+    `nearly` has the shuffled data's pairs under the relaxed threshold and `min_shared`. Without structure,
+    a pair above the threshold is as likely to be from the one as from the other, so a binomial tail says
+    whether the lead is a fluke.
+    """
+    chance = nearly.sharing(min_shared)
+    relaxed = relaxed_threshold(measure, thresholds)
+    pairs = real.counts(thresholds)
+    by_chance = chance.counts(thresholds)
+
+    few_by_chance = (by_chance <= MOST_BY_CHANCE * pairs) & (nearly.counts(relaxed) < pairs)
+    if nearly.cut:
+        few_by_chance &= relaxed >= nearly.floor
+
+    # Pairs come in clumps, so those among r rows count as at most r / 2.
+    weight = np.minimum(1, _rows_in_pairs(real, thresholds) / 2 / pairs.clip(1))
+    sizeable_pairs = real.counts(thresholds, real.pairs["count"].where(real.pairs["shared"] >= sizeable, 0))
+    log_odds = _log_odds_of_real(chance, relaxed) * sizeable_pairs / pairs.clip(1)
+    fluke = betainc(np.maximum(weight * pairs, 1e-9), weight * by_chance + 1, expit(-log_odds))
+    return few_by_chance & (fluke < FLUKE)
+
+
+def _rows_in_pairs(closest: ClosestPairs, thresholds: np.ndarray) -> np.ndarray:
+    """About how many rows, with their copies, are in the pairs above each threshold."""
+    rows = closest.pairs[["a", "b"]].to_numpy().ravel()
+    n_copies = np.bincount(closest.original)[closest.original[rows]] - 1
+    new_rows = np.where(pd.Series(rows).duplicated(), 0, np.maximum(n_copies, 1))
+    return closest.counts(thresholds, new_rows.reshape(-1, 2).sum(axis=1))
+
+
+def _log_odds_of_real(chance: ClosestPairs, thresholds: np.ndarray) -> np.ndarray:
+    """Far above the best shuffled pair, a pair is ever less likely to be by chance.
+
+    The number of shuffled pairs is taken to go on falling as it does up to there. This is how a few long
+    duplicates can count as a finding.
+    """
+    tail = chance.pairs["similarity"].to_numpy()
+    if len(tail) < SHORTEST_TAIL or tail[0] == tail[-1]:
+        return np.zeros(len(thresholds))
+    slope = np.log(len(tail)) / (tail[0] - tail[-1])
+    return slope * np.maximum(thresholds - tail[0], 0)
+
+
+def judge_each(matrix: csr_array, real: ClosestPairs, shuffled: ClosestPairs) -> pd.DataFrame:
+    """The real pairs with the shared items `expected` by chance, their `surprise`, and `stands_out`.
+
+    A pair stands out if it would be a fluke for any of all pairs to be so surprising, and if it is more
+    surprising than the shuffled data's closest pairs. That guards against data which the formula fits badly.
+    """
+    expected = _expected(matrix, real.pairs)
+    surprise = _surprise(real.pairs["shared"], expected)
+    all_pairs = max(matrix.shape[0] * (matrix.shape[0] - 1) / 2, 1)
+    in_shuffled = _surprise(shuffled.pairs["shared"], _expected(matrix, shuffled.pairs))
+    bar = max(np.log(all_pairs / FLUKE), in_shuffled.max(initial=0))
+    return real.pairs.assign(expected=expected, surprise=surprise, stands_out=surprise > bar)
+
+
+def _expected(matrix: csr_array, pairs: pd.DataFrame) -> np.ndarray:
+    """About how many items each pair would share if the items were dealt out at random.
+
+    An item with h holders links h(h − 1) ordered pairs of rows. Those links fall on the pairs in
+    proportion to the product of their sizes.
+    """
+    sizes = np.diff(matrix.indptr).astype(float)
+    holders = np.bincount(matrix.indices).astype(float)
+    links = holders @ (holders - 1)
+    all_products = max(sizes.sum() ** 2 - sizes @ sizes, 1)
+    size_a, size_b = sizes[pairs["a"]], sizes[pairs["b"]]
+    return np.minimum(links * size_a * size_b / all_products, np.minimum(size_a, size_b))
+
+
+def _surprise(shared: pd.Series, expected: np.ndarray) -> np.ndarray:
+    """Minus the logarithm of the probability of sharing so many, by Chernoff's bound on a Poisson tail."""
+    mean = EXPECTATION_MARGIN * expected
+    count = np.maximum(shared.to_numpy(), mean)
+    return xlogy(count, count / mean) - count + mean
