@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -50,29 +51,32 @@ def alone(folder: Path, measure: str) -> dict:
 
 def together(folder: Path, measure: str, workers: int, memory: float) -> dict:
     from lshlib import cluster
-    from lshlib.cluster.joining import ClusterSearch
     from lshlib.core.measures import Goal
     from lshlib.helpers.workers import Workers
-    from lshlib.search import Request
+    from lshlib.search import Request, Search
 
     with cluster.connect(workers=workers, worker_memory=memory) as client, Workers() as threads:
         started = set(client.nthreads())
         blocks = cluster.load(folder, client)
-        search = ClusterSearch(blocks, Request(Goal.of(measure)), threads)
-        run = {"pairs": search.table(search), "plan": str(search.plan), "peak": peak()}
+        search = Search(blocks, Request(Goal.of(measure)), threads)
+        planned = search.start()
+        run = {"pairs": search.table(planned), "plan": str(planned.plan), "peak": peak()}
         run["worker"] = max(client.run(peak).values())
         run["restarts"] = len(started - set(client.nthreads()))
         # Only bands serve very many users, so the stages and the estimate come from a search with bands.
         start = time.perf_counter()
-        banded = ClusterSearch(blocks, Request(Goal.of(measure), banding="auto"), threads)
+        search = Search(blocks, Request(Goal.of(measure), banding="auto"), threads)
+        banded = search.start()
         deque(banded, maxlen=0)
-        run["seconds"], run["bytes"] = blocks.seconds | banded.funnel.seconds, blocks.bytes | banded.bytes
-        run["banded"], run["large"] = str(banded.plan), scaled(banded, run, workers)
+        run["seconds"] = blocks.seconds | banded.funnel.seconds
+        run["bytes"] = blocks.bytes | search.backend.bytes
+        run["banded"] = str(banded.plan)
+        run["large"] = scaled(search, banded.funnel, run, workers)
         run["aside"] = time.perf_counter() - start
     return run
 
 
-def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[float, float]]]:
+def scaled(search, funnel, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[float, float]]]:
     """The plan for LARGE users, the measured rate of the exchange, and each stage's core-seconds and bytes.
 
     Stages that touch each rating once grow with the users. Comparing and verifying grow with the pairs:
@@ -82,11 +86,18 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
     from lshlib.cluster.signed_blocks import SignedBlocks
     from lshlib.engine import forecast
     from lshlib.engine.sample import RowSample
+    from lshlib.search.planning import explain
 
-    sample, small = search.sample, search.explanation.best
+    sample = search.backend.sample
+    small = search.explain().best
     growth = LARGE / sample.n_rows
     larger = RowSample(sample.rows, LARGE, int(sample.n_ratings * growth), sample.goal, sample.workers)
-    large = search.request.explain(larger, alternatives=False, exchange=True).best
+    large = explain(
+        replace(search.request, memory=search.backend.default_memory),
+        larger,
+        alternatives=False,
+        exchange=True,
+    ).best
     exchanged = forecast.exchanged(larger, large.plan)
 
     def signing(of: RowSample, plan) -> float:
@@ -98,17 +109,17 @@ def scaled(search, run: dict, cores: int) -> tuple[str, float, dict[str, tuple[f
         return one.seconds - signing(of, one.plan) - other / 1e9
 
     # At this size every worker gets all signatures. At LARGE they are shuffled, so time that on a few bands.
-    signed = SignedBlocks(search.blocks, small.plan, 0, binary=sample.goal.measure.binary)
+    signed = SignedBlocks(search.data, small.plan, 0, binary=sample.goal.measure.binary)
     banded, senders = Banded(signed, small.plan, 0), signed.merged(signed.bytes / 16)[0]
     start = time.perf_counter()
     shards = banded.shuffled(senders, range(min(SHUFFLED_BANDS, small.plan.bands)), 2 * cores)
-    cluster = search.blocks.cluster
+    cluster = search.data.cluster
     cluster.gather([cluster.submit(len, piece) for _, pieces in shards for piece in pieces])
     rate = banded.exchanged / (time.perf_counter() - start) / cores
 
     spent, moved = {stage: s * cores for stage, s in run["seconds"].items()}, run["bytes"]
     signatures = forecast.signature_bytes(LARGE, large.plan.family, large.plan.length)
-    pairs = large.signature_pairs / search.funnel.signature_pairs
+    pairs = large.signature_pairs / funnel.signature_pairs
     stages = {stage: (spent[stage] * growth, moved[stage] * growth) for stage in ("count", "shuffle")}
     stages["sign"] = spent["sign"] * signing(larger, large.plan) / signing(sample, small.plan), signatures
     stages["exchange"] = exchanged / rate, exchanged

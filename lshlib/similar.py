@@ -62,20 +62,17 @@ def similar_pairs(
         raise InputError(f"top is above max_pairs, {max_pairs:,}. Lower the one or raise the other.")
     with Workers(threads) as workers:
         search = open_search(data, request, workers, client)
+        run = closest(search, request.top) if request.top else search.start()
         batches = []
-        for batch in [closest(search, request.top)] if request.top else search:
-            if not request.top and search.funnel.found > max_pairs:
+        for batch in run:
+            if not request.top and run.funnel.found > max_pairs:
                 raise InputError(
                     f"There are more than {max_pairs:,} pairs. Ask for the closest with top=N, raise "
                     "max_pairs, or stream them to a file with `lshlib pairs DATA -o FILE`."
                 )
             batches.append(batch)
         table = search.table(batches)
-        table.attrs = {
-            "plan": str(search.plan),
-            "exact": search.plan.is_exact,
-            "funnel": asdict(search.funnel),
-        }
+        table.attrs = {"plan": str(run.plan), "exact": run.plan.is_exact, "funnel": asdict(run.funnel)}
         if table.empty:
             table.attrs["hint"] = search.hint()
     return table
@@ -102,7 +99,7 @@ def explain(
     goal = goal_of(measure, threshold, radius, None, inclusive=inclusive, min_shared=min_shared)
     request = Request(goal, recall, banding, memory=memory)
     with Workers(threads) as workers:
-        return open_search(data, request, workers, client).explanation
+        return open_search(data, request, workers, client).explain()
 
 
 def groups(pairs: pd.DataFrame) -> pd.DataFrame:
@@ -125,6 +122,5 @@ def open_search(
         ratings = load(source, **reading)
         return Search(ratings.T if items else ratings, request, workers)
     from lshlib import cluster
-    from lshlib.cluster.joining import ClusterSearch
 
-    return ClusterSearch(cluster.load(source, client, items=items, **reading), request, workers)
+    return Search(cluster.load(source, client, items=items, **reading), request, workers)

@@ -20,6 +20,7 @@ from lshlib.helpers import contracts, usercode
 from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search, on_core
+from lshlib.search.trimming import long_enough
 
 if TYPE_CHECKING:
     from lshlib.search.family_check import Verdict
@@ -129,13 +130,16 @@ def _funnels(ratings: Ratings, bandings: list[Banding], request: Request, worker
     requests = [replace(request, banding=banding) for banding in bandings]
     if on_core.is_small(sum(on_core.signing_cost(ratings.matrix, banding.length) for banding in bandings)):
         searches = [Search(ratings, one, workers) for one in requests]
-        if all(search.route for search in searches):
-            deque(chain(*searches), maxlen=0)
-            return [search.funnel for search in searches]
+        if all(isinstance(search.backend, on_core.CoreBackend) for search in searches):
+            runs = [search.start() for search in searches]
+            deque(chain(*runs), maxlen=0)
+            return [run.funnel for run in runs]
+    from lshlib.engine.rows import Rows
     from lshlib.engine.sharing import funnels
 
     plans = [one.fixed_plan(len(ratings.users)) for one in requests]
-    return funnels(Search(ratings, request, workers).rows, request.goal, plans, request.seed, workers)
+    rows = Rows.of(long_enough(ratings.matrix, request.goal), binary=request.goal.measure.binary)
+    return funnels(rows, request.goal, plans, request.seed, workers)
 
 
 def _row(banding: Banding, funnel: Funnel) -> dict[str, Any]:

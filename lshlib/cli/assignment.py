@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from lshlib.cli.pairs import summary
 from lshlib.cli.reading import read
 from lshlib.helpers.files import refuse_input
 
@@ -35,6 +34,7 @@ def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
     """
     deadline = time.monotonic() + time_limit
 
+    from lshlib.cli.pairs_summary import summary
     from lshlib.cli.writing import check_output
     from lshlib.core.measures import Goal
     from lshlib.helpers.workers import Workers
@@ -47,21 +47,18 @@ def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
     refuse_input(path)
     with Workers() as workers:
         search = Search(ratings, request, workers)
-        _ = search.plan  # a plan that fails must leave an earlier file as it is
+        run = search.start()  # a plan that fails must leave an earlier file as it is
         workers.deadline = deadline
         with path.open("wb", buffering=0) as file:
             try:
-                for batch in search:
+                for batch in run:
                     table = search.table([batch], ranked=False)
-                    _append(
-                        file.fileno(), [f"{a}, {b}\n" for a, b in zip(table["a"], table["b"], strict=True)]
-                    )
+                    lines = [f"{a}, {b}\n" for a, b in zip(table["a"], table["b"], strict=True)]
+                    _append(file.fileno(), lines)
             except TimeoutError:
-                click.echo(
-                    f"Stopped at the time limit with {search.funnel.found:,} pairs in {path}.", err=True
-                )
+                click.echo(f"Stopped at the time limit with {run.funnel.found:,} pairs in {path}.", err=True)
                 return
-        click.echo(f"{summary(search, 'users')}\nWrote {path}.", err=True)
+        click.echo(f"{summary(search, run)}\nWrote {path}.", err=True)
 
 
 def _append(file: int, lines: list[str]) -> None:

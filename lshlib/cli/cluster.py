@@ -24,7 +24,8 @@ def cluster_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(command)
     def gathered(**kwargs: Any) -> Any:
-        cluster = {name: value for name in _OPTIONS if (value := kwargs.pop(name)) is not None}
+        given = {name: kwargs.pop(name) for name in _OPTIONS}
+        cluster = {name: value for name, value in given.items() if value is not None}
         return command(cluster=cluster, **kwargs)
 
     for name, settings in reversed(_OPTIONS.items()):

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +45,8 @@ class Truth:
         pairs = [np.empty(0, np.int64)]
         ties = [np.empty(0, np.int64)]
         with Workers() as workers:
-            for a, b, score in Search(ratings, Request(replace(goal, inclusive=True), recall=1), workers):
+            with_ties = Request(goal.at(goal.threshold), recall=1)
+            for a, b, score in Search(ratings, with_ties, workers).start():
                 packed = pack(a, b)
                 above = goal.accepts(score)
                 pairs.append(packed[above])
@@ -88,29 +89,36 @@ class Marks:
     def _share(self, found: int) -> str:
         """Never rounded up to all, or down to nothing."""
         share = found / max(self.true_pairs, 1)
-        return f"{share if share in (0, 1) else min(max(share, 0.001), 0.999):.1%}"
+        if 0 < share < 1:
+            share = min(max(share, 0.001), 0.999)
+        return f"{share:.1%}"
 
     def _fault(self, kind: int, why: str) -> str:
         numbers = np.flatnonzero(self.kinds == kind)
-        some = ", ".join(map(str, numbers[:SHOWN] + 1)) + ", ..." * (len(numbers) > SHOWN)
+        some = ", ".join(map(str, numbers[:SHOWN] + 1))
+        if len(numbers) > SHOWN:
+            some += ", ..."
+        label = "lines" if len(numbers) > 1 else "line"
         example = f", such as {self.examples[kind]}" if kind in self.examples else ""
-        return f"    {counted(len(numbers), 'line')} {why}{example}: line{'s' * (len(numbers) > 1)} {some}"
+        return f"    {counted(len(numbers), 'line')} {why}{example}: {label} {some}"
 
 
 def mark(path: Path, truth: Truth) -> Marks:
     blocks = []
     examples = dict[int, str]()
     for lines in _lines(path):
-        blocks.append(block := _parsed(lines, truth.ids))
+        kinds, pairs = _parsed(lines, truth.ids)
+        blocks.append((kinds, pairs))
         for kind in MARKS["malformed"]:
-            if kind in block[0]:
-                examples.setdefault(kind, quoted(lines[int(np.argmax(block[0] == kind))].as_py()))
+            if kind in kinds:
+                examples.setdefault(kind, quoted(lines[int(np.argmax(kinds == kind))].as_py()))
     kinds, pairs = (np.concatenate(part) for part in zip(*blocks, strict=True))
     del blocks
     turned = pairs[kinds == REVERSED]
     pairs[kinds != REPEATED] = -1
     pairs, first = np.unique(pairs, return_index=True)
-    pairs, first = pairs[pairs >= 0], first[pairs >= 0]
+    first = first[pairs >= 0]
+    pairs = pairs[pairs >= 0]
     true = np.isin(pairs, truth.pairs)
     tied = np.isin(pairs, truth.ties)
     kinds[first] = np.select([true, tied], [FOUND, TIED], BELOW)

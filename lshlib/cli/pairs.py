@@ -12,11 +12,10 @@ from lshlib.cli.reading import reading_options
 from lshlib.helpers.errors import InputError
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
     from lshlib.core.banding import Banding
-    from lshlib.search import Search
+    from lshlib.search import Search, SearchRun
 
 
 @click.command()
@@ -89,6 +88,7 @@ def pairs(
 
     DATA is a ratings file or folder, - for standard input, movielens or netflix-like.
     """
+    from lshlib.cli import pairs_summary
     from lshlib.cli.writing import check_output, with_titles, write
     from lshlib.helpers.workers import Workers
     from lshlib.search import Request, goal_of
@@ -98,7 +98,7 @@ def pairs(
     from lshlib.similar import open_search
 
     banding = _banding(by_hand)
-    if exact + (recall is not None) + (banding is not None) > 1:
+    if [exact, recall is not None, banding is not None].count(True) > 1:
         raise InputError("Give only one of --recall, --exact, and --rows with --bands.")
     goal = goal_of(measure, threshold, radius, top, inclusive=inclusive, min_shared=min_shared)
     request = Request(goal, 1 if exact else recall, banding, seed, memory, top)
@@ -111,23 +111,33 @@ def pairs(
         check_output(output, data)
     with Workers(threads) as workers, connected(cluster) as client:
         search = open_search(data, request, workers, client, items=items, **reading)
-        click.echo(f"Read {search.ratings!r}", err=True)
+        click.echo(f"Read {search.data!r}", err=True)
         if explain:
-            click.echo(search.explanation)
+            click.echo(search.explain())
             return
-        what = "items" if items else "users"
-        best = closest(search, top) if top else None
-        if titles and not search.ratings.titled:
+        if titles and not search.data.titled:
+            what = "items" if items else "users"
             click.echo(f"Warning: the data has no names for its {what}. Give a --titles-file.", err=True)
-        tables: Iterable[pd.DataFrame] = [search.table([best])] if best else _tables(search)
+
+        tables: Iterable[pd.DataFrame]
+        if top:
+            run = closest(search, top)
+            (best,) = run
+            tables = [linked(search.data.users, [(best.a, best.b)]) if groups else search.table([best])]
+        elif groups:
+            table, run = groups_of(search)
+            tables = [table]
+        else:
+            run = search.start()
+            tables = _tables(search, run)
+        write((with_titles(one, search.data) if titles else one for one in tables), output)
+
+        click.echo(pairs_summary.summary(search, run, of_items=items, hints=not (top or groups)), err=True)
+        if top:
+            click.echo(pairs_summary.about_top(search, best.score), err=True)
         if groups:
-            tables = [table := linked(search.ids, [best[:2]]) if best else groups_of(search)]
-        write((with_titles(one, search.ratings) if titles else one for one in tables), output)
-        click.echo(summary(search, what, hints=not (top or groups)), err=True)
-        if best:
-            click.echo(_about_top(search, best.score), err=True)
-        if groups:
-            click.echo(_about_groups(search, table, what), err=True)
+            (table,) = tables
+            click.echo(pairs_summary.about_groups(search, table, of_items=items), err=True)
 
 
 def _banding(by_hand: dict[str, Any]) -> "Banding | None":
@@ -139,69 +149,20 @@ def _banding(by_hand: dict[str, Any]) -> "Banding | None":
     return Banding(**given) if given else None
 
 
-def _tables(search: "Search") -> Iterator["pd.DataFrame"]:
+def _tables(search: "Search", run: "SearchRun") -> Iterator["pd.DataFrame"]:
     """One table, best first; or, if that would not fit in memory, a table for each batch."""
     from lshlib.similar import MAX_PAIRS
 
-    batches = iter(search)
+    batches = iter(run)
     held = []
     for batch in batches:
         held.append(batch)
-        if search.funnel.found > MAX_PAIRS:
-            advice = "--top N keeps the closest, and --groups sums them up."
+        if run.funnel.found > MAX_PAIRS:
             click.echo(
-                f"More than {MAX_PAIRS:,} pairs: writing them as found, not best first. {advice}", err=True
+                f"More than {MAX_PAIRS:,} pairs: writing them as found, not best first. "
+                "--top N keeps the closest, and --groups sums them up.",
+                err=True,
             )
             yield from (search.table([batch], ranked=False) for batch in chain(held, batches))
             return
     yield search.table(held)
-
-
-def summary(search: "Search", what: str, *, hints: bool = True) -> str:
-    from lshlib.helpers.words import counted
-
-    funnel = search.funnel
-    about = "about " if funnel.candidates_estimated else ""
-    bucket = f" Largest bucket: {funnel.largest_bucket:,}." if funnel.largest_bucket else ""
-    stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in funnel.seconds.items())
-    checked = "checked pair" if search.plan.is_exact else "signature pair"
-    goal = str(search.request.goal)
-    if what == "items":
-        goal = goal.replace("two rated", "two has").replace("items", "users")
-    lines = [
-        f"Pairs of {what} with {goal}, by {search.plan}.",
-        f"{counted(funnel.all_pairs, 'pair')} → {about}{counted(funnel.candidates, 'candidate')}"
-        f" → {counted(funnel.signature_pairs, checked)} → {funnel.found:,} found.{bucket}",
-        f"{sum(funnel.seconds.values()):.2f} s: {stages}."
-        + f" Also {funnel.compile_seconds:.1f} s for compiling." * (funnel.compile_seconds > 1),
-    ]
-    if hints and not funnel.found:
-        lines.append(f"No pairs. {search.hint()}")
-    elif (
-        (rare := (search.sizes <= 2).mean()) > 0.1
-        and len(search.sizes) > 100
-        and not search.request.goal.min_shared
-    ):
-        flag = "--min-raters" if what == "items" else "--min-ratings"
-        lines.append(
-            f"{rare:.0%} of the {what} have at most two ratings, and such {what} often match by accident. "
-            f"{flag} 5 or --min-shared 3 leaves them out."
-        )
-    return "\n".join(lines)
-
-
-def _about_top(search: "Search", scores: "np.ndarray") -> str:
-    if not len(scores):
-        return search.hint()
-    fewer = " No more were found." * (len(scores) != search.request.top)
-    return f"Kept the closest {len(scores):,}, from {scores[0]:.4g} to {scores[-1]:.4g}.{fewer}"
-
-
-def _about_groups(search: "Search", table: "pd.DataFrame", what: str) -> str:
-    from lshlib.helpers.words import counted
-
-    if table.empty:
-        return "No groups." + f" {search.hint()}" * (not search.request.top)
-    sizes = f"{len(table):,} {what} in all and {table['size'].iloc[0]:,} in the largest"
-    copies = "" if search.request.top else f" Identical {what} were searched once."
-    return f"{counted(table['group'].iloc[-1], 'group')}, with {sizes}.{copies}"

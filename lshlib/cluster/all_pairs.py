@@ -97,7 +97,8 @@ def _found(
     with Workers(1) as workers:
         for packed in search(workers, funnel):
             found.append(packed)
-            if (held := held + len(packed)) > limit:
+            held += len(packed)
+            if held > limit:
                 return None
     if len(sides) == 1:
         return np.concatenate(found), funnel.candidates
@@ -114,7 +115,8 @@ def _join(
     ]
     rows = Rows.of(stacked(matrices), binary=goal.measure.binary)
     search = partial(join.pairs, rows, goal) if len(rows.live) > 1 else lambda *_: iter(())
-    if (found := _found(search, sides, limit)) is None:
+    found = _found(search, sides, limit)
+    if found is None:
         return None
     numbers = np.concatenate([edges[part] + np.arange(start, stop) for part, start, stop in sides])
     return (true_pairs(rows, numbers, goal, found[0]), len(found[0])), found[1]
@@ -128,7 +130,8 @@ def _scan(
         plan, [Signed(p.rows[cut], p.signatures[cut]) for cut, p in zip(cuts, parts, strict=True)]
     )
     search = partial(scanned, Centred.from_bytes(array, plan.length), np.arange(len(rows)), plan)
-    if (found := _found(search, sides, limit)) is None:
+    found = _found(search, sides, limit)
+    if found is None:
         return None
     a, b = unpack(found[0])
     return pack(rows[a], rows[b]), found[1]

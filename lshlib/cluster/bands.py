@@ -119,22 +119,26 @@ def _compare(
     With `two` parts, only the pairs with a row in each are wanted.
     """
     bands, rows = _bands(plan, seed, parts)
+    if len(rows) < 2:
+        return np.empty(0, np.int64), 0, 0, []
     found = [np.empty(0, np.int64)]
-    left = list[Work]()
+    left: list[Work] = []
     candidates = largest = collisions = passed = 0
-    for done, (band, start, stop) in enumerate(work if len(rows) > 1 else [], 1):
+    for done, (band, start, stop) in enumerate(work, 1):
         shares, size = bands.buckets(band)
         largest = max(largest, size)
         stop = len(shares) if stop is None else stop
         while start < stop and collisions < limits.collisions and passed < limits.pairs:
             packed, counted = bands.compare(shares[start])
             found.append(packed)
-            candidates = candidates + counted
-            passed = passed + len(packed)
-            start, collisions = start + 1, collisions + shares[start].collisions
+            candidates += counted
+            passed += len(packed)
+            collisions += shares[start].collisions
+            start += 1
         if start < stop:  # in halves, so that a giant bucket soon spreads over all workers
             halves = pairwise(sorted({start, (start + stop) // 2, stop}))
-            left += [work[done:]] if work[done:] else []
+            if done < len(work):
+                left.append(work[done:])
             left += [[(band, *half)] for half in halves]
             break
     packed = np.concatenate(found)

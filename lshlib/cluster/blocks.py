@@ -26,7 +26,7 @@ class Blocks:
     cluster: Cluster
     matrices: list[Future]
     edges: np.ndarray
-    ids: pd.Index
+    users: pd.Index  # the rows' ids, as in `Ratings`
     sizes: np.ndarray
     description: str = ""
     seconds: dict[str, float] = field(default_factory=dict)  # by stage of loading

@@ -138,9 +138,11 @@ def _kill_workers(cluster: LocalCluster) -> None:
     """With their notebooks' kernels. Closing would wait for the tasks that they are running."""
     for nanny in cluster.workers.values():
         nanny.close_gracefully()  # or it would start a new worker
+        if not nanny.pid:
+            continue
         with suppress(psutil.Error):
-            worker = psutil.Process(nanny.pid) if nanny.pid else None
-            for process in [*worker.children(recursive=True), worker] if worker else []:
+            worker = psutil.Process(nanny.pid)
+            for process in [*worker.children(recursive=True), worker]:
                 process.kill()
 
 
@@ -152,5 +154,7 @@ def _environment_kept() -> Iterator[None]:
         yield
     finally:
         for name, value in before.items():
-            os.environ.pop(name, None)
-            os.environ.update({} if value is None else {name: value})
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -55,23 +55,23 @@ class Loaded(Blocks):
         return self.row_titles is not None
 
     def titles(self, ids: Any = None) -> list[str]:
-        return titles_of(self.ids if ids is None else ids, self.row_titles)
+        return titles_of(self.users if ids is None else ids, self.row_titles)
 
 
-def load(source: Any, client: Client, *, items: bool = False, **options: Any) -> Blocks:
+def load(source: Any, client: Client, *, items: bool = False, **options: Any) -> Loaded:
     """Put ratings on the workers, for any number of calls of `similar_pairs` with this `client`.
 
     The workers read a Parquet file or folder themselves. Any other source is read here and sent to them.
     `options` are those of `lshlib.load`. With `items`, searches are for pairs of items.
     """
-    if not isinstance(source, Blocks):
+    if not isinstance(source, Loaded):
         return distribute(source, Cluster(client), items, options)
     if source.cluster.client is not client or items or options:
         raise InputError("These ratings are on a cluster already. Use its client, or load the source again.")
     return source
 
 
-def distribute(source: Any, cluster: Cluster, items: bool, options: dict[str, Any]) -> Blocks:
+def distribute(source: Any, cluster: Cluster, items: bool, options: dict[str, Any]) -> Loaded:
     reading = Reading(**{name: value for name, value in options.items() if name not in _OF_LOAD})
     name = loading.name_of(source)
     with naming(name):
@@ -96,7 +96,7 @@ def distribute(source: Any, cluster: Cluster, items: bool, options: dict[str, An
     return replace(blocks, description="; ".join([f"{name}: {blocks.description}", *reading.notes]))
 
 
-def _sent(ratings: Ratings, cluster: Cluster) -> Blocks:
+def _sent(ratings: Ratings, cluster: Cluster) -> Loaded:
     sizes = np.diff(ratings.matrix.indptr)
     edges = block_edges(sizes, cluster)
     matrices = [cluster.submit(stacked, [ratings.matrix[start:stop]]) for start, stop in pairwise(edges)]
@@ -136,7 +136,7 @@ class _Table:
         users, columns = kept_users(blocks.sizes, self.reading), kept_items(blocks.holders(), self.reading)
         if users.all() and columns.all() and not items:
             return blocks
-        self.only = self.cluster.submit(census.Kept, blocks.ids[users], item_ids[columns])
+        self.only = self.cluster.submit(census.Kept, blocks.users[users], item_ids[columns])
         blocks.matrices.clear()  # frees the workers' memory
         return self._shuffled(self._census(), items, Reading())  # the repeats were told of already
 

@@ -77,7 +77,10 @@ class Cluster:
         jobs = iter(jobs)
         finished = as_completed(loop=self.client.loop)
         while True:
-            while len(running) < 2 * self.threads + 1 and (job := more.pop() if more else next(jobs, None)):
+            while len(running) < 2 * self.threads + 1:
+                job = more.pop() if more else next(jobs, None)
+                if job is None:
+                    break
                 future = self.submit(*job)
                 running[future] = job
                 finished.add(future)
@@ -126,7 +129,9 @@ def grouped(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     narrow = numbers.astype(np.min_scalar_type(numbers.max(initial=0)), copy=False)  # for a radix sort
     order = np.argsort(narrow, kind="stable")
     ordered = narrow[order]
-    for places in np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1) if len(order) else []:
+    if not len(order):
+        return
+    for places in np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1):
         yield int(numbers[places[0]]), places
 
 

@@ -37,8 +37,8 @@ class Verifier:
     def _jobs(self, packed: np.ndarray) -> Iterator[Job]:
         blocks = self.blocks
         limits = self.blocks.cluster.limits
-        (a, b) = unpack(packed)
-        used = np.zeros(len(blocks.ids), bool)
+        a, b = unpack(packed)
+        used = np.zeros(len(blocks.users), bool)
         used[a] = used[b] = True
         needed = np.flatnonzero(used)
         self.fetched += int(blocks.sizes[needed].sum())
@@ -60,7 +60,5 @@ def _verify(goal: Goal, numbers: np.ndarray, packed: np.ndarray, matrices: list[
 def true_pairs(rows: Rows, numbers: np.ndarray, goal: Goal, packed: np.ndarray) -> Pairs:
     """`packed` counts within `rows`, and the result by their `numbers` in the whole data."""
     with Workers(1) as workers:
-        a, b, score = map(
-            np.concatenate, zip(*verified(rows, goal, [packed], workers, Funnel()), strict=True)
-        )
+        a, b, score = Pairs.joined(verified(rows, goal, [packed], workers, Funnel()))
     return Pairs(numbers[a], numbers[b], score)

@@ -12,8 +12,10 @@ from lshlib.core.families import Family, Hyperplanes, get_family
 from lshlib.core.measures import Cosine, Goal, Measure, get_measure
 from lshlib.helpers import usercode
 from lshlib.helpers.errors import InputError, unknown, whole_number
+from lshlib.helpers.words import counted
 
 MAX_LENGTH = 16_384
+RADII = 4  # in a Euclidean bucket's width by default: a pair at the radius then collides 80% of the time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +63,11 @@ class Banding:
     @property
     def least(self) -> int:
         """The fewest agreeing hashes that put a pair's signature score strictly above t'."""
-        if (cut := self.signature_threshold) is None:
+        if self.signature_threshold is None:
             return 0
-        share = (1 - math.cos(math.pi * cut)) / 2 if self.signature_score == "angle" else cut
+        share = self.signature_threshold
+        if self.signature_score == "angle":
+            share = (1 - math.cos(math.pi * share)) / 2
         return math.floor(share * self.length + 1e-9) + 1
 
 
@@ -73,8 +77,9 @@ def family_of(banding: Banding, goal: Goal) -> Family:
         raise InputError(
             f'The signature score "angle" is for the cosines. Use "share" for {goal.measure.name}.'
         )
-    # At 4 radii, a pair at the radius collides 80% of the time.
-    width = (4 * goal.threshold or 1.0) if banding.width is None else banding.width
+    width = banding.width
+    if width is None:
+        width = RADII * goal.threshold if goal.threshold else 1.0
     return family_for(goal.measure, banding.family, hyperplanes=banding.hyperplanes, width=width)
 
 
@@ -85,11 +90,8 @@ def family_for(measure: Measure, given: Any, **options: Any) -> Family:
             return measure.family(**options)
     family = get_family(given, **options)
     theirs = get_measure(family.measure)
-    if (
-        measure.built_in
-        and theirs.name != measure.name
-        and not all(isinstance(m, Cosine) for m in (measure, theirs))
-    ):
+    both_are_cosines = isinstance(measure, Cosine) and isinstance(theirs, Cosine)
+    if measure.built_in and theirs.name != measure.name and not both_are_cosines:
         raise InputError(
             f"{type(family).__name__} is a family for {theirs.name}, and the measure is {measure.name}. "
             f"Choose the measure {theirs.name}, or a family whose `measure` is {measure.name}."
@@ -98,8 +100,10 @@ def family_for(measure: Measure, given: Any, **options: Any) -> Family:
 
 
 def described(family: Family, length: int, rows: int, bands: int, least: int, how: str = "cut") -> str:
-    cut = f", of which {least:,} must agree" if least else ""
-    return f"LSH: {bands:,} bands of {rows} {how} from {length:,} {family}{cut}"
+    """A plan with bands, in words."""
+    hashes = "1 hash" if rows == 1 else f"{rows} hashes"
+    text = f"LSH: {counted(bands, 'band')} of {hashes}, {how} from {length:,} {family}"
+    return f"{text}, of which {least:,} must agree" if least else text
 
 
 def buckets(signatures: np.ndarray, banding: Banding) -> csr_array:

@@ -22,7 +22,7 @@ class Family(ABC):
         """Integers: `length` hashes for each row. No row is empty, and for sets every value is 1."""
 
     def probability(self, similarity: np.ndarray) -> np.ndarray | None:
-        """The collision law: how likely one hash is to agree on a pair. Without it, nothing is promised."""
+        """The collision probability: how likely one hash is to agree. Without it, no recall is promised."""
         return None
 
     @property
@@ -81,7 +81,7 @@ class Hyperplanes(Family):
         return similarity
 
     def __str__(self) -> str:
-        return f"{self.kind} hyperplanes".replace("gaussian", "Gaussian")
+        return "Gaussian hyperplanes" if self.kind == "gaussian" else f"{self.kind} hyperplanes"
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,11 @@ def get_family(given: Any, *, hyperplanes: str = "gaussian", width: float | None
     """A built-in family by its name, or the user's: an instance, a class, or "mine.py:Mine"."""
     if not isinstance(given, str) or usercode.file_of(given):
         return usercode.instance(given, Family)
-    if given.lower() not in FAMILIES:
+    name = given.lower()
+    if name not in FAMILIES:
         raise unknown("family", given, [*FAMILIES, "FILE.py:CLASS"])
-    options: dict[str, list[Any]] = {"hyperplanes": [hyperplanes], "p-stable": [width]}
-    return FAMILIES[given.lower()](*options.get(given.lower(), []))
+    if name == "hyperplanes":
+        return Hyperplanes(hyperplanes)
+    if name == "p-stable":
+        return FAMILIES[name](width)
+    return FAMILIES[name]()

@@ -30,6 +30,10 @@ class Funnel:
     seconds: dict[str, float] = field(default_factory=dict)  # by stage
     compile_seconds: float = field(default=0.0, compare=False)  # and loading kernels, which is no stage's
 
+    def restarted(self) -> "Funnel":
+        """For another try on the same rows: nothing is counted yet, but the seconds go on adding up."""
+        return Funnel(self.all_pairs, seconds=dict(self.seconds), compile_seconds=self.compile_seconds)
+
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
         start = time.perf_counter()

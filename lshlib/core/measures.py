@@ -1,12 +1,14 @@
 """The measures. Each is a function of a pair's dot product and the two rows' squared norms.
 
-A row's squared norm is its squared length. For sets, the dot product is the number of shared items
-and the squared norm is the size.
+A row's squared norm is the sum of its squared ratings. For sets, the dot product is the number of
+shared items and the squared norm is the size.
+
+To add a built-in measure, write its class here and enter it in `BUILT_IN`.
 """
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -38,16 +40,21 @@ class Measure(ABC):
 
     name: str
     title: str
+    title_for_items: str | None = None  # if `title` would be wrong where the rows are items
     binary = True  # it reads sets, not ratings
     default_threshold: float | None = 0.5  # None marks a distance
     hashes: Any = None  # its family; by default MinHash for sets and hyperplanes for ratings
+    # "jaccard", "cosine" or "distance", if a built-in measure puts pairs in the same order as that one.
+    # Neighbours are then found by a kernel. Otherwise every pair is scored.
+    ranks_like: str | None = None
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
         cls.title = vars(cls).get("title", f"{cls.name} similarity")
+        cls.title_for_items = vars(cls).get("title_for_items")
 
     def __init__(self, *values: Any, **named: Any) -> None:
-        """The attributes above can be given here too, in their order."""
+        """Attributes can be given here too, as in the first release."""
         names = ("name", "title", "binary", "default_threshold", "angular")[: len(values)]
         vars(self).update(zip(names, values, strict=True), **named)
 
@@ -64,7 +71,7 @@ class Measure(ABC):
         return Bound(mean=cosine if cosine > 0 else -2.0)
 
     def probability(self, similarity: np.ndarray) -> np.ndarray | None:
-        """The collision law of its `hashes`, if they were made for another measure."""
+        """The probability that one of its `hashes` agrees, if they were made for another measure."""
         return None
 
     def family(self, *, hyperplanes: str = "gaussian", width: float | None = None) -> Family:
@@ -89,7 +96,7 @@ class Measure(ABC):
 
     @property
     def built_in(self) -> bool:
-        return type(self) in (Jaccard, Cosine, DiscreteCosine, PlainCosine, Hamming, Euclidean)
+        return type(self) in BUILT_IN
 
 
 class Jaccard(Measure):
@@ -97,6 +104,8 @@ class Jaccard(Measure):
 
     name = "jaccard"
     title = "Jaccard similarity (shared items over all items)"
+    title_for_items = "Jaccard similarity (shared users over all users)"
+    ranks_like = "jaccard"
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return dot / np.maximum(x + y - dot, 1)
@@ -113,6 +122,7 @@ class Cosine(Measure):
     binary = False
     default_threshold = 0.73
     hashes = "hyperplanes"
+    ranks_like = "cosine"
     angular = True
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -147,8 +157,10 @@ class PlainCosine(Cosine):
 class Hamming(Measure):
     name = "hamming"
     title = "Hamming distance (items that only one of the two rated)"
+    title_for_items = "Hamming distance (users that only one of the two has)"
     default_threshold = None
     hashes = "bit-sampling"
+    ranks_like = "distance"
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return x + y - 2 * dot
@@ -165,6 +177,7 @@ class Euclidean(Measure):
     binary = False
     default_threshold = None
     hashes = "p-stable"
+    ranks_like = "distance"
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(x + y - 2 * dot, 0))
@@ -173,9 +186,8 @@ class Euclidean(Measure):
         return Bound(total=0.5, constant=-threshold * threshold / 2)
 
 
-MEASURES: dict[str, Measure] = {
-    kind.name: kind() for kind in (Jaccard, Cosine, DiscreteCosine, PlainCosine, Hamming, Euclidean)
-}
+BUILT_IN: list[type[Measure]] = [Jaccard, Cosine, DiscreteCosine, PlainCosine, Hamming, Euclidean]
+MEASURES: dict[str, Measure] = {kind.name: kind() for kind in BUILT_IN}
 ALIASES = {"js": "jaccard", "cs": "cosine", "dcs": "discrete-cosine"}
 
 
@@ -189,7 +201,8 @@ def get_measure(name: Any) -> Measure:
     if isinstance(name, Family):
         raise InputError(f"{type(name).__name__} is a family, not a measure. Give it as Banding(family=...).")
     if isinstance(name, Measure | type) or usercode.file_of(name):
-        contracts.check_similarity(measure := usercode.instance(name, Measure))
+        measure = usercode.instance(name, Measure)
+        contracts.check_similarity(measure)
         return measure
     key = ALIASES.get(spelled(name), spelled(name))
     if key not in MEASURES:
@@ -230,20 +243,29 @@ class Goal:
             raise InputError(f"{measure.name} is a similarity: give a threshold from 0 to 1, not a radius.")
         threshold = measure.default_threshold if threshold is None else threshold
         if not isinstance(threshold, Real) or not 0 <= threshold <= 1:
-            percent = isinstance(threshold, int | float) and 2 <= threshold <= 100
-            hint = f" For {threshold:g}%, write {(threshold or 0) / 100:g}." if percent else ""
+            hint = ""
+            if isinstance(threshold, int | float) and 2 <= threshold <= 100:
+                hint = f" For {threshold:g}%, write {threshold / 100:g}."
             raise InputError(f"The threshold must be a number from 0 to 1, not {threshold!r}.{hint}")
         return cls(measure, float(threshold), inclusive or threshold == 1, shared)
+
+    def at(self, score: float) -> "Goal":
+        """The goal of all pairs that are at least as close as this score."""
+        return replace(self, threshold=float(score), inclusive=True)
 
     def accepts(self, score: np.ndarray) -> np.ndarray:
         if self.measure.is_distance:
             return score <= self.threshold * (1 + TIE)
-        return score >= self.threshold - TIE if self.inclusive else score > self.threshold + TIE
+        if self.inclusive:
+            return score >= self.threshold - TIE
+        return score > self.threshold + TIE
 
     @cached_property
     def bound(self) -> Bound:
         """A user's measure gets the general one, even if it inherits another."""
-        return (type(self.measure) if self.measure.built_in else Measure).bound(self.measure, self.threshold)
+        if self.measure.built_in:
+            return self.measure.bound(self.threshold)
+        return Measure.bound(self.measure, self.threshold)
 
     @property
     def share(self) -> float:
@@ -251,16 +273,30 @@ class Goal:
         total, mean, constant = self.bound
         if constant < 0 or mean < 0:
             return 0.0
-        return min(max(total / (1 - total), mean**2) if self.measure.binary else (2 * total + mean) ** 2, 1)
+        if self.measure.binary:
+            return min(max(total / (1 - total), mean**2), 1)
+        return min((2 * total + mean) ** 2, 1)
 
     @property
     def needs_overlap(self) -> bool:
         """Whether a pair that shares no item is sure to fail."""
         if self.measure.built_in and not self.measure.is_distance:
-            return not self.accepts(self.measure.score(*np.array([[0.0], [1], [1]])))[0]
+            of_strangers = self.measure.score(np.zeros(1), np.ones(1), np.ones(1))
+            return not self.accepts(of_strangers)[0]
         return self.share > 0
 
+    def describe(self, *, of_items: bool = False) -> str:
+        """In words. `of_items` is for a search in which the rows are items, which share users."""
+        title = self.measure.title
+        if of_items and self.measure.title_for_items:
+            title = self.measure.title_for_items
+        sign = "≥" if self.inclusive else ">"
+        if self.measure.is_distance:
+            sign = "≤"
+        text = f"{title} {sign} {self.threshold:g}"
+        if self.min_shared:
+            text += f" and at least {self.min_shared:,} shared {'users' if of_items else 'items'}"
+        return text
+
     def __str__(self) -> str:
-        sign = "≤" if self.measure.is_distance else "≥" if self.inclusive else ">"
-        shared = f" and at least {self.min_shared:,} shared items" if self.min_shared else ""
-        return f"{self.measure.title} {sign} {self.threshold:g}{shared}"
+        return self.describe()

@@ -1,4 +1,4 @@
-"""Centred signatures for the cosine, and the law that they obey.
+"""Centred signatures for the cosine, and how likely they are to agree.
 
 Write a unit row as α·m + rest, where m is the data's mean direction. α is kept exactly, and only the
 rest is projected on random vectors. Strangers' rests are nearly orthogonal, and the two α of a pair

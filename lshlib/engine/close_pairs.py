@@ -19,6 +19,8 @@ def close_pairs(rows: Rows, goal: Goal, n: int, workers: Workers) -> Pairs:
     Close pairs gather around few rows, so all the pairs among the best ones' rows are tried as well.
     """
     live = rows.live
+    if len(live) < 2:
+        return Pairs.joined([])
     rng = np.random.default_rng(0)
     binary = goal.measure.binary
     signatures = sign(MinHash(8) if binary else Hyperplanes(), rows, 48 if binary else 128, 1, workers)
@@ -45,7 +47,9 @@ def close_pairs(rows: Rows, goal: Goal, n: int, workers: Workers) -> Pairs:
         return pairs.where(np.argsort(pairs.score if goal.measure.is_distance else -pairs.score)[:n])
 
     orders = [rng.permutation(len(hashes))[: 6 if binary else 24] for _ in range(ORDERS)]
-    met = list(workers.map(neighbours, orders + [np.empty(0)] * goal.measure.is_distance))
+    if goal.measure.is_distance:
+        orders.append(np.empty(0, np.int64))
+    met = list(workers.map(neighbours, orders))
     packed, agreeing = (np.concatenate(part[:ORDERS]) for part in zip(*met, strict=True))
     if len(packed) > wanted:
         packed = packed[np.argpartition(-agreeing, wanted)[:wanted]]

@@ -40,7 +40,7 @@ class Forecast:
     """A plan, its recall for a pair right at the threshold, and estimates of its funnel and cost."""
 
     plan: Plan
-    recall: float  # NaN without a collision law that holds
+    recall: float  # NaN without a collision probability that can be trusted
     candidates: float
     signature_pairs: float
     seconds: float  # on one core
@@ -66,7 +66,7 @@ def _first_collision(plan: Hashing) -> float:
 
 def hashing_floor(sample: RowSample, family: Family, at_threshold: float, recall: float) -> float:
     """Nanoseconds for independent bands, with neither signing nor a filter."""
-    (p, pairs) = sample.collisions(family)
+    p, pairs = sample.collisions(family)
     rows = np.arange(1, 65)
     bands = np.log1p(-recall) / np.log1p(-np.clip(at_threshold**rows, 1e-30, 1 - 1e-9))
     colliding = (COLLISION + COMPARE[signing.bits(family)]) * pairs @ p[:, None] ** rows
@@ -104,16 +104,22 @@ def hashing_bytes(n_rows: int, family: Family, length: int) -> float:
 def exchanged(sample: RowSample, plan: Plan) -> float:
     """The bytes that a cluster's workers send each other for a plan, beyond what each can simply be given."""
     n = sample.n_rows
-    if not isinstance(plan, Hashing):  # every part of the rows meets every other part
-        size: float = n * plan.row_bytes if isinstance(plan, Scan) else 8 * sample.n_ratings
-        return size * size / (AT_HAND / 4) if size > AT_HAND * (1 if isinstance(plan, Scan) else 8) else 0
-    if (size := signature_bytes(n, plan.family, plan.length)) <= AT_HAND:
+    if isinstance(plan, Scan):
+        size: float = n * plan.row_bytes
+        return _all_parts_meet(size) if size > AT_HAND else 0
+    if isinstance(plan, ExactJoin):
+        return _all_parts_meet(8 * sample.n_ratings) if sample.n_ratings > AT_HAND else 0
+    size = signature_bytes(n, plan.family, plan.length)
+    if size <= AT_HAND:
         return 0
     p, pairs = sample.collisions(plan.family)
-    crowd = (
-        2 * (pairs @ p ** (plan.shared or plan.rows)) / n
-    )  # a row's bucket, which travels in pieces if large
-    return plan.groups * size * (1 + crowd * size / n / (AT_HAND / 2))
+    bucket = 2 * (pairs @ p ** (plan.shared or plan.rows)) / n  # of a row; it travels in pieces if large
+    return plan.groups * size * (1 + bucket * size / n / (AT_HAND / 2))
+
+
+def _all_parts_meet(size: float) -> float:
+    """The bytes sent so that every part of this many bytes meets every other part."""
+    return size * size / (AT_HAND / 4)
 
 
 def rating_bytes(goal: Goal) -> int:
@@ -135,7 +141,8 @@ def forecast_hashing(sample: RowSample, plan: Hashing, at_threshold: float | Non
     recall = np.nan if at_threshold is None else float(chances[-1])
     seconds = hashing_cost(sample, plan, np.array([plan.rows]), np.array([plan.bands]), passing)[0]
     counted = plan.bands * pairs @ p**plan.rows / plan.count_every
-    seconds += counted * _first_collision(plan) * (1 + plan.pooled * plan.bands / CHUNK) / 2e9
+    looks = 1 + plan.bands / CHUNK if plan.pooled else 1
+    seconds += counted * _first_collision(plan) * looks / 2e9
     memory = hashing_bytes(sample.n_rows, plan.family, plan.length) + PER_ITEM * sample.rows.n_items
     return Forecast(plan, recall, pairs @ plan.candidate_probability(p), passing, float(seconds), memory)
 

@@ -19,7 +19,6 @@ Plan = Hashing | Scan | ExactJoin
 
 def run(rows: Rows, goal: Goal, plan: Plan, seed: int, workers: Workers, funnel: Funnel) -> Iterator[Pairs]:
     """The pairs in batches, as they are found. `funnel` fills on the way."""
-    funnel.all_pairs = len(rows) * (len(rows) - 1) // 2
     if len(rows.live) < 2:
         return
     if isinstance(plan, Scan):

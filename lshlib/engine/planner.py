@@ -47,12 +47,14 @@ class Explanation:
     def __repr__(self) -> str:
         best = self.best
         most = self.all_pairs
+        if np.isnan(best.recall):
+            promise = "No recall is promised without a collision probability that passes lshlib.check_family."
+        else:
+            promise = f"A pair right at the threshold is found with probability {best.recall:.4g}."
         lines = [
             f"Goal: {self.goal}",
             f"Plan: {best.plan}",
-            f"A pair right at the threshold is found with probability {best.recall:.4g}."
-            if best.recall >= 0
-            else "No recall is promised, for want of a collision law that holds: see lshlib.check_family.",
+            promise,
             f"Predicted funnel: {most:,} pairs → {_rough(best.candidates, most)} candidates"
             f" → {_rough(best.signature_pairs, most)} signature pairs to verify",
             "",
@@ -69,13 +71,14 @@ class Explanation:
 
 
 def _rough(count: float, most: int) -> str:
-    return f"{min(float(f'{count:.2g}'), most):,.0f}"
+    two_digits = float(f"{count:.2g}")
+    return f"{min(two_digits, most):,.0f}"
 
 
 def routes(goal: Goal, n_items: int) -> list[Route]:
     """The families whose bands can find the goal's pairs."""
     measure = goal.measure
-    found = list[Route]()
+    found: list[Route] = []
     # Sets that share a part s of each have a Jaccard similarity of at least s: for a cosine c, s is c².
     if measure.built_in and measure.binary and isinstance(measure, Jaccard | Cosine) and goal.share > TIE:
         found.append((MinHash(8), float(MinHash(8).probability(np.array(goal.share)))))
@@ -83,7 +86,9 @@ def routes(goal: Goal, n_items: int) -> list[Route]:
         return found
     family = family_of(Banding(rows=1, bands=1), goal)
     p = contracts.collision_probability(measure, family, goal.threshold, n_items)
-    return [*found, *([] if p is None else [(family, float(np.clip(p, 0, 1)))])]
+    if p is not None:
+        found.append((family, float(np.clip(p, 0, 1))))
+    return found
 
 
 class Planner:
@@ -105,7 +110,7 @@ class Planner:
 
     def scans(self) -> list[list[Option]]:
         sample = self.sample
-        (total, mean, constant) = self.sample.goal.bound
+        total, mean, constant = self.sample.goal.bound
         cosine = 2 * total + mean  # that a true pair reaches at the least
         if not sample.goal.measure.built_in or constant or cosine < 0.01 or sample.n_rows < 2:
             return []
@@ -117,20 +122,16 @@ class Planner:
         for family, p in ways:
             banding = forecast.hashing_floor(self.sample, family, p, self.recall)
             floors = {h: banding + forecast.signing_cost(self.sample, family, h) for h in BAND_LENGTHS}
-            series.append([self._option(floors[h], partial(self._banded, (family, p), h)) for h in floors])
+            series.append([self._option(floors[h], partial(self._banded, family, p, h)) for h in floors])
         return series
 
-    def _banded(self, way: Route, length: int) -> Forecast | None:
-        best = tuning.best_bands(self.sample, way[0], length, way[1], self.recall)
-        if (
-            best
-            and isinstance(best.plan, Hashing)
-            and self.exchange
-            and forecast.exchanged(self.sample, best.plan)
-        ):
-            grouped = tuning.in_groups(self.sample, best.plan, way[1], self.recall)
-            return min([best, *grouped], key=lambda one: self._priced(one).seconds)
-        return best
+    def _banded(self, family: Family, p: float, length: int) -> Forecast | None:
+        best = tuning.best_bands(self.sample, family, length, p, self.recall)
+        if best is None or not self.exchange or not forecast.exchanged(self.sample, best.plan):
+            return best
+        assert isinstance(best.plan, Hashing)
+        grouped = tuning.in_groups(self.sample, best.plan, p, self.recall)
+        return min([best, *grouped], key=lambda one: self._priced(one).seconds)
 
     def _priced(self, one: Forecast) -> Forecast:
         if not self.exchange:
@@ -141,8 +142,10 @@ class Planner:
     def _option(self, floor: float, make: Callable[[], Forecast | None]) -> Option:
         @cache
         def made() -> Forecast | None:
-            if one := make():
-                self._weighed.append(one := self._priced(one))
+            one = make()
+            if one is not None:
+                one = self._priced(one)
+                self._weighed.append(one)
             return one
 
         return Option(floor, made)
@@ -155,7 +158,8 @@ class Planner:
             for option in options:
                 if option.floor / 1e9 >= below:
                     break
-                if not (one := option.forecast()):
+                one = option.forecast()
+                if one is None:
                     continue
                 if one.seconds < below and one.bytes <= self.memory:
                     best = one
@@ -167,8 +171,9 @@ class Planner:
 
     def choose(self, exact: list[list[Option]], hashed: Callable[[], list[list[Option]]]) -> Forecast:
         best = self.cheapest(exact)
-        if self.recall < 1 and not (best and best.seconds <= CERTAINTY):
-            best = self.cheapest(hashed(), best.seconds / MARGIN if best else np.inf) or best
+        exact_seconds = best.seconds if best else np.inf
+        if self.recall < 1 and exact_seconds > CERTAINTY:
+            best = self.cheapest(hashed(), below=exact_seconds / MARGIN) or best
         if best:
             return best
         if not self._weighed:
@@ -183,6 +188,5 @@ class Planner:
 
 def every(series: list[list[Option]]) -> list[Forecast]:
     """All the options' forecasts, cheapest first."""
-    return sorted(
-        filter(None, (one.forecast() for some in series for one in some)), key=lambda one: one.seconds
-    )
+    forecasts = [option.forecast() for options in series for option in options]
+    return sorted((one for one in forecasts if one is not None), key=lambda one: one.seconds)

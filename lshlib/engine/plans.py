@@ -75,7 +75,7 @@ class Hashing:
 
     def __str__(self) -> str:
         how = "drawn" if self.pooled else "cut"
-        groups = f", in {self.groups:,} groups that share {self.shared}" if self.shared else ""
+        groups = f", in {self.groups:,} groups that share {self.shared} hashes" if self.shared else ""
         return described(self.family, self.length, self.rows, self.bands, self.least, how) + groups
 
 
@@ -85,7 +85,8 @@ def _drawn(length: int, rows: int, shared: int, together: int, groups: int, seed
     bands = []
     for _ in range(groups):
         common, others = np.split(rng.permutation(length), [shared])
-        bands += [[*common, *rng.choice(others, rows - shared, replace=False)] for _ in range(together)]
+        for _ in range(together):
+            bands.append([*common, *rng.choice(others, rows - shared, replace=False)])
     return np.array(bands)
 
 
@@ -110,4 +111,4 @@ class Scan:
         return 1 + self.length // 8 + 2 * max(self.used)
 
     def __str__(self) -> str:
-        return f"LSH: all pairs compared on the strongest of {self.length:,} centred hyperplanes"
+        return f"LSH without buckets: comparing the signatures of all pairs, from {self.length:,} hyperplanes"

@@ -1,5 +1,6 @@
 """The rows that a plan is made from. They depend on the data alone, so a cluster takes the same ones."""
 
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,6 +49,14 @@ class RowSample:
         chosen = rows.live[cls.positions(len(rows.live), len(rows.items))]
         return cls(rows.take(chosen), len(rows.live), len(rows.items), goal, workers)
 
+    def with_goal(self, goal: Goal) -> "RowSample":
+        """The sample for another threshold of the same measure. What was worked out so far is shared."""
+        if goal is self.goal:
+            return self
+        other = copy(self)
+        other.goal = goal
+        return other
+
     @cached_property
     def _ends(self) -> tuple[np.ndarray, ...]:
         return np.triu_indices(len(self.rows), 1)
@@ -72,7 +81,8 @@ class RowSample:
 
     def collisions(self, family: Family) -> tuple[np.ndarray, np.ndarray]:
         """A histogram of all pairs: probabilities that one hash agrees, and how many pairs have each."""
-        if (key := str(family)) not in self._collisions:
+        key = str(family)
+        if key not in self._collisions:
             p = self._agreeing(family)
             bins = (p * 100).astype(np.int64)
             counts = np.bincount(bins)
@@ -82,7 +92,7 @@ class RowSample:
         return self._collisions[key]
 
     def _agreeing(self, family: Family) -> np.ndarray:
-        """By the law of a built-in family's own measure. A user's family is measured instead."""
+        """By the collision probability that a built-in family states. A user's family is measured instead."""
         own = get_measure(family.measure)
         if family.built_in and (self.goal.measure.binary or not own.binary):
             return np.asarray(
@@ -95,8 +105,8 @@ class RowSample:
     @cached_property
     def _centred(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         mean = centred.mean_direction(self.rows)
-        (a, b) = self._ends
-        (dot, x, y) = self._pairs
+        a, b = self._ends
+        dot, x, y = self._pairs
         alpha = centred.alphas(self.rows, mean, self.workers)
         rest = np.sqrt(1 - alpha * alpha) + 1e-9
         classes = centred.classes_of(alpha).astype(np.int64)

@@ -18,7 +18,7 @@ from lshlib.helpers import progress
 from lshlib.helpers.workers import Workers
 
 ROWS = 1024
-BLOCKS = 128  # in a task: the rows' lists stay in the cache while the blocks pass
+BLOCKS = 128  # in a task, as are the ROWS: the rows' lists stay in the cache while the blocks pass
 FULL = 2_000_000  # pairs at which a task hands back what it has
 
 
@@ -38,13 +38,14 @@ def scanned(
     workers.run(lambda k: _planes(signs, starts, k, k + 16, planes), range(0, len(starts) - 1, 16))
     limits = np.where(level >= 0, np.array([plan.used, plan.allowed, plan.apart])[:, level], level)
 
-    def count(task: tuple[int, int, int]) -> tuple[np.ndarray, int, list[tuple[int, int, int]]]:
+    def count(task: tuple[int, int, int]) -> tuple[np.ndarray, int, tuple[int, int, int] | None]:
+        """The pairs, how many were looked at, and what is left of the task."""
         first, block, end = task
         lists = signed.strongest[order[first : first + ROWS]]
         digits = aligned((HELD + 1, LANES // 64), np.uint64)
         near, met, done = _count(lists, first, classes, starts, block, end, planes, signs, limits, digits)
         i, j = unpack(near)
-        return pack(order[i], order[j]), met, [(first, done, end)] * (done < end)
+        return pack(order[i], order[j]), met, (first, done, end) if done < end else None
 
     tasks = [
         (first, block, min(block + BLOCKS, len(starts) - 1))
@@ -57,8 +58,10 @@ def scanned(
             tasks = []
             for packed, met, left in results:
                 funnel.candidates += met
-                tasks += left
-                bar.update(not left)
+                if left:
+                    tasks.append(left)
+                else:
+                    bar.update()
                 yield packed
 
 

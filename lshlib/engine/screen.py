@@ -38,7 +38,8 @@ class Screen:
         self._rows = rows
         self._width = self.width(len(rows.items) / max(len(rows.live), 1))
         self._bits = not len(rows.values) and rows.n_items <= 8 * self._width
-        self._width = -(-rows.n_items // 512) * 64 if self._bits else self._width
+        if self._bits:
+            self._width = -(-rows.n_items // 512) * 64  # whole cache lines
         self._uses = np.zeros(len(rows), np.int64)
         self._units = np.zeros(len(rows))
         self._places = np.full(len(rows), -1)  # in `_bytes`, of which only what is used takes memory
@@ -53,7 +54,8 @@ class Screen:
         clock = Funnel()
         for end in (a, b):
             self._uses += np.bincount(end, minlength=len(rows))
-        if not len(new := np.flatnonzero((self._uses >= FOLD_AFTER) & (self._places < 0))):
+        new = np.flatnonzero((self._uses >= FOLD_AFTER) & (self._places < 0))
+        if not len(new):
             return
         self._places[new] = self._places.max() + 1 + np.arange(len(new))
         with clock.timing("fold"):
@@ -160,11 +162,12 @@ def _reaching(
         y = np.uint64(places[j])
         shared = 0
         total = np.int32(0)
-        for word in range(words.shape[1] if bits else 0):
-            shared += popcount(words[x, word] & words[y, word])
-        for column in range(0 if bits else folded.shape[1]):
-            total = np.int32(total + np.int32(folded[x, column]) * np.int32(folded[y, column]))
-        reaching[pair] = shared + total * units[i] * units[j] >= least_dot(
-            bound, squared_norms[i], squared_norms[j]
-        )
+        if bits:
+            for word in range(words.shape[1]):
+                shared += popcount(words[x, word] & words[y, word])
+        else:
+            for column in range(folded.shape[1]):
+                total = np.int32(total + np.int32(folded[x, column]) * np.int32(folded[y, column]))
+        at_most = shared + total * units[i] * units[j]
+        reaching[pair] = at_most >= least_dot(bound, squared_norms[i], squared_norms[j])
     return reaching

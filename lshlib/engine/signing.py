@@ -28,9 +28,9 @@ def cost(family: Family, n_rows: int, n_ratings: int, n_items: int) -> float:
         return 1.5 * min(minhash.costs(n_rows, n_ratings, n_items))
     if type(family) is BitSampling:
         return 0.02 * n_ratings + 3 * n_rows
-    return (
-        0.045 * n_ratings + 2 * n_rows + 1.5 * n_items if family.built_in else 2.0 * n_ratings + 20 * n_items
-    )
+    if family.built_in:
+        return 0.045 * n_ratings + 2 * n_rows + 1.5 * n_items
+    return 2.0 * n_ratings + 20 * n_items
 
 
 def sign(
@@ -68,7 +68,9 @@ def _packed(hashes: np.ndarray, narrow: bool) -> Signatures:
     """Values beyond 32 bits are mixed down to 32, so two that differ agree once in four billion times."""
     low = int(hashes.min(initial=0))
     high = int(hashes.max(initial=0))
-    size = 32 if not narrow or high - low > 255 else 8 if high - low > 1 else 1
+    size = 32
+    if narrow and high - low <= 255:
+        size = 1 if high - low <= 1 else 8
     signatures = Signatures.blank(len(hashes), hashes.shape[1], size)
     for start, stop in spans(np.full(len(hashes), hashes.shape[1]), 1e6):
         some = hashes[start:stop].astype(np.int64)

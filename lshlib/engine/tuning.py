@@ -34,7 +34,10 @@ USED = np.array([16, 32, 48, 64, 80, 96, 128, 160, 192, 240])  # strongest signs
 def best_bands(sample: RowSample, family: Family, length: int, p: float, recall: float) -> Forecast | None:
     """`p` is the least probability that one hash agrees on a true pair."""
     options = list(_bands(sample, family, length, p, recall))
-    return forecast_hashing(sample, min(options, key=lambda option: option[0])[1], p) if options else None
+    if not options:
+        return None
+    _, cheapest = min(options, key=lambda option: option[0])
+    return forecast_hashing(sample, cheapest, p)
 
 
 def _bands(
@@ -44,7 +47,7 @@ def _bands(
     head = max(chunks(length) // 2, 1)
     beyond = bdtrc(np.arange(head * CHUNK + 1), head * CHUNK, 1 - p)  # more than k differences in the head
     head_limit = int(np.argmax(beyond <= HEAD_SHARE * (1 - recall))) if length > CHUNK else CHUNK
-    shape = Hashing(family, length, 1, 1, 0, True, head, head_limit)
+    shape = Hashing(family, length, rows=1, bands=1, least=0, pooled=True, head=head, head_limit=head_limit)
     probabilities, pairs = sample.collisions(family)
     distributions = shape.agreeing(np.append(probabilities, p))
     at_threshold = distributions[-1]
@@ -53,7 +56,9 @@ def _bands(
     rows = np.arange(1, MAX_ROWS + 1)
     rows = rows[p**rows * MAX_BANDS >= recall]
     rows = rows[(rows <= 24) | (rows % 4 == 0)]
-    for share in FILTER_SHARES if len(rows) else ():
+    if not len(rows):
+        return
+    for share in FILTER_SHARES:
         least = max(int(np.sum(missed <= share * (1 - recall))) - 1, 0)
         k = np.arange(least, length + 1)
         k = k[(at_threshold[k] > 1e-14) | (agreeing[k] > 1)]
@@ -96,7 +101,7 @@ def _first(enough: Callable[[np.ndarray], np.ndarray], shape: int | tuple[int, .
     """By bisection, the least counts from 1 up that are enough. `most` is a power of two."""
     too_few = np.zeros(shape, np.int64)
     while most:
-        too_few += most * ~enough(too_few + most)
+        too_few = np.where(enough(too_few + most), too_few, too_few + most)
         most //= 2
     return too_few + 1
 
@@ -108,10 +113,12 @@ def best_scan(sample: RowSample, cosine: float, length: int, recall: float) -> F
     rho = np.arange(centred.LEVELS) / centred.LEVELS
     totals = rests.pairs.sum(axis=1)
     spare = APART_SHARE * (1 - recall)
-    apart = (
-        _first(lambda k: centred.within(rho, length, np.minimum(k - 1, length)) >= 1 - spare, len(rho), 2048)
-        - 1
-    )
+
+    def misses_few(n_tried: np.ndarray) -> np.ndarray:
+        """Whether allowing 0 to n_tried − 1 signs to differ keeps the second test within its misses."""
+        return centred.within(rho, length, np.minimum(n_tried - 1, length)) >= 1 - spare
+
+    apart = _first(misses_few, len(rho), 2048) - 1
     used = np.full(len(rho), choices[-1])
     met = np.flatnonzero(totals)
     if len(met):
@@ -127,17 +134,19 @@ def best_scan(sample: RowSample, cosine: float, length: int, recall: float) -> F
         each = (verifying(sample, 2e9) - verifying(sample, 1e9)) / 1e9
         cheapest = choices[np.argmin(((cost + 3 * each * both) @ shares[..., None])[..., 0], axis=1)]
         used[met[0] :] = cheapest[np.searchsorted(met, np.arange(met[0], len(rho)), side="right") - 1]
-    limits = [tuple(table.tolist()) for table in (used, _allowed(rho, length, used, recall + spare), apart)]
-    return forecast_scan(sample, Scan(cosine, length, limits[0], limits[1], limits[2], rests.mean), rests)
+    allowed = _allowed(rho, length, used, recall + spare)
+    plan = Scan(
+        cosine, length, tuple(used.tolist()), tuple(allowed.tolist()), tuple(apart.tolist()), rests.mean
+    )
+    return forecast_scan(sample, plan, rests)
 
 
 def _allowed(rho: np.ndarray, length: int, used: np.ndarray, recall: float) -> np.ndarray:
     """The fewest differing strong signs to allow."""
     flips, weights = centred.flipping(rho, length, used)
     n = np.broadcast_to(used[..., None], flips.shape)
-    return (
-        _first(
-            lambda k: bdtr(np.minimum(k[..., None] - 1, n), n, flips) @ weights >= recall, n.shape[:-1], 128
-        )
-        - 1
-    )
+
+    def keeps_recall(n_tried: np.ndarray) -> np.ndarray:
+        return bdtr(np.minimum(n_tried[..., None] - 1, n), n, flips) @ weights >= recall
+
+    return _first(keeps_recall, n.shape[:-1], 128) - 1

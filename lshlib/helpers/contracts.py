@@ -7,6 +7,9 @@ import numpy as np
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.usercode import blamed, located
 
+DOT_MARGIN = 0.01  # of the largest dot product: at least one step of the grid in `least_cosine`
+COSINE_MARGIN = 0.03  # for the norms between the grid's points
+
 
 def signatures(family: Any, matrix: Any, length: int, seed: int) -> np.ndarray:
     """`family.sign`, which gets a copy of the rows that are not empty."""
@@ -39,7 +42,10 @@ def scores(measure: Any, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.nd
 
 def check_similarity(measure: Any) -> None:
     """Try a user's measure on a few tiny sets: equal ones, nested ones both ways round, and strangers."""
-    same, nested, reverse, apart = scores(measure, *np.array([[2.0, 2, 2, 0], [2, 2, 3, 2], [2, 3, 2, 2]]))
+    dot = np.array([2.0, 2, 2, 0])
+    x = np.array([2.0, 2, 3, 2])
+    y = np.array([2.0, 3, 2, 2])
+    same, nested, reverse, apart = scores(measure, dot, x, y)
     method = located(measure.score)
     if abs(nested - reverse) > 1e-9:
         raise InputError(f"{method} changes when x and y swap. A pair has no order, so treat the two alike.")
@@ -53,11 +59,14 @@ def check_similarity(measure: Any) -> None:
 def collision_probability(measure: Any, family: Any, similarity: Any, n_items: int) -> np.ndarray | None:
     """`measure.collision`, for similarities of any shape."""
     similarity = np.asarray(similarity, float)
-    with blamed("The collision law"):
+    with blamed("The method `probability`"):
         given = measure.collision(similarity.flatten(), family, n_items)
-    if given is not None and np.shape(given) not in ((), (similarity.size,)):
+    if given is None:
+        return None
+    if np.shape(given) not in ((), (similarity.size,)):
         raise InputError(f"{located(family.probability)} must return one probability for each similarity.")
-    return None if given is None else (np.zeros(similarity.size) + given).reshape(similarity.shape)[()]
+    one_for_each = np.zeros(similarity.size) + given
+    return one_for_each.reshape(similarity.shape)[()]  # the last step gives a number for a number
 
 
 def least_cosine(goal: Any) -> float:
@@ -66,15 +75,22 @@ def least_cosine(goal: Any) -> float:
     Found on a grid of squared norms and dot products, less a margin for what lies between its points.
     """
     binary = goal.measure.binary
-    smaller = np.geomspace(1 if binary else 1e-12, 1e9, 16)
-    ratio = np.exp(np.sinh(np.linspace(0, 3.8, 40)))
-    x, ratio, part = (axis.ravel() for axis in np.meshgrid(smaller, ratio, np.linspace(binary - 1, 1, 201)))
-    x, y = (x.round(), (x * ratio).round()) if binary else (x, x * ratio)
-    most = x if binary else np.sqrt(x * y)
-    dot = (part * most).round() if binary else part * most
+    smaller_norms = np.geomspace(1 if binary else 1e-12, 1e9, 16)
+    ratios = np.exp(np.sinh(np.linspace(0, 3.8, 40)))  # from 1 to 5 billion, and dense near 1
+    parts = np.linspace(0 if binary else -1, 1, 201)  # of the largest possible dot product
+    x, ratio, part = (axis.ravel() for axis in np.meshgrid(smaller_norms, ratios, parts))
+    y = x * ratio
+    if binary:
+        x, y = x.round(), y.round()
+        most = x
+        dot = (part * most).round()
+    else:
+        most = np.sqrt(x * y)
+        dot = part * most
     with np.errstate(all="ignore"), blamed(f"{type(goal.measure).__name__}.score"):
         both = [np.asarray(goal.measure.score(dot, *norms), float) for norms in ((x, y), (y, x))]
     if any(score.shape != dot.shape for score in both):
         return -1.0
     met = np.any([goal.accepts(score) | np.isnan(score) for score in both], axis=0)
-    return 0.97 * float(((dot - 0.01 * most) / np.sqrt(x * y))[met].min(initial=1))
+    cosines = (dot - DOT_MARGIN * most) / np.sqrt(x * y)
+    return (1 - COSINE_MARGIN) * float(cosines[met].min(initial=1))

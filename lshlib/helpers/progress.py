@@ -25,13 +25,15 @@ class _Stopwatch:
 
     def start(self) -> None:
         with self._lock:
-            self._since = self._since if self._depth else time.perf_counter()
+            if not self._depth:
+                self._since = time.perf_counter()
             self._depth += 1
 
     def stop(self) -> None:
         with self._lock:
             self._depth -= 1
-            self._total += 0 if self._depth else time.perf_counter() - self._since
+            if not self._depth:
+                self._total += time.perf_counter() - self._since
 
     @property
     def seconds(self) -> float:

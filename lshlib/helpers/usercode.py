@@ -22,7 +22,8 @@ def file_of(name: object) -> Path | None:
 
 def instance(given: Any, base: Any) -> Any:
     """An instance of `base`, from an instance, a class, or a name such as "mine.py:Mine"."""
-    if path := file_of(given):
+    path = file_of(given)
+    if path:
         if not path.is_file():
             raise InputError(f"No such file: {path}. Paths start from the folder {Path.cwd().name}.")
         note_input(path)

@@ -55,7 +55,8 @@ class Workers:
         """`work` on each task. A label shows a bar; without a `total` the tasks are listed to count them."""
         if label:
             if total is None:
-                total = len(tasks := list(tasks))
+                tasks = list(tasks)
+                total = len(tasks)
             with progress.bar(label, total) as bar:
                 for result in self.map(work, tasks):
                     yield result
@@ -74,7 +75,8 @@ class Workers:
         self, work: Callable[[Task], object], tasks: Iterable[Task], label: str = "", total: int | None = None
     ) -> None:
         """`map`, for work that writes its results in place."""
-        deque(self.map(work, tasks, label, total), maxlen=0)
+        for _ in self.map(work, tasks, label, total):
+            pass
 
 
 @cache

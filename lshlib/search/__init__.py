@@ -1,6 +1,9 @@
-"""How one question about one data set is answered: by the core if it is small, else by the engine."""
+"""One question about one data set, and the choice of who answers it: the core, the engine or a cluster.
+
+Read request.py, running.py and backend.py, in that order. The three backends are the files on_*.py.
+"""
 
 from lshlib.search.request import MEMORY, RECALL, Request, goal_of
-from lshlib.search.running import Search
+from lshlib.search.running import Search, SearchRun
 
-__all__ = ["MEMORY", "RECALL", "Request", "Search", "goal_of"]
+__all__ = ["MEMORY", "RECALL", "Request", "Search", "SearchRun", "goal_of"]

@@ -16,19 +16,25 @@ from lshlib.helpers.errors import InputError
 ROWS = 80
 LENGTH = 128
 SEEDS = 16
-SLACK = 0.01  # by which a law may be off
+COLLISIONS = "collision probability"  # the name of the check on what the family states
+SLACK = 0.01  # by which a stated probability may be off
 SURPRISE = 18  # minus the logarithm of the chance that a right family fails on one pair
+MOST_SPREAD = 3  # how many times a binomial's variance the number of agreeing hashes may have
+LONG = 1024  # hashes in the signature that is searched for repeats
+
+Check = tuple[bool | None, str]  # whether it passed, and why; None is neither passed nor failed
 
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """`problems` is empty if `ok`. `law_holds` also needs a stated law: only then is a recall promised.
+    """`problems` is empty if `ok`.
 
+    `law_holds` also needs a stated collision probability. Only then is a recall promised.
     `pairs` has each tried pair's `similarity`, and its `measured` and `stated` share of agreeing hashes.
     """
 
     subject: str
-    checks: dict[str, tuple[bool | None, str]]  # None is neither passed nor failed
+    checks: dict[str, Check]
     pairs: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["similarity", "measured", "stated"])
     )
@@ -38,12 +44,18 @@ class Verdict:
         return [f"{name}: {text}" for name, (passed, text) in self.checks.items() if passed is False]
 
     @property
+    def other_problems(self) -> list[str]:
+        """The problems that are not about the collision probability, and so lie in the hashes themselves."""
+        others = {name: check for name, check in self.checks.items() if name != COLLISIONS}
+        return Verdict(self.subject, others).problems
+
+    @property
     def ok(self) -> bool:
         return not self.problems
 
     @property
     def law_holds(self) -> bool:
-        return self.ok and bool(self.checks["collision law"][0])
+        return self.ok and bool(self.checks[COLLISIONS][0])
 
     def __bool__(self) -> bool:
         return self.ok
@@ -55,21 +67,24 @@ class Verdict:
 
 
 def examine(
-    family: Family, measure: Measure, matrix: csr_array, seed: int = 0, length: int = 1024
+    family: Family, measure: Measure, matrix: csr_array, seed: int = 0, length: int = LONG
 ) -> Verdict:
     """Sign some rows, and blends of them, with several seeds, and look at how their hashes agree.
 
     One more signature, at least of `length`, shows whether the hashes repeat further on.
     """
     subject = f"{family} for {measure.name}"
-    if matrix.shape[0] < 2 or len((tried := _tried(matrix, measure, seed))[1]) == 0:
-        return Verdict(subject, {"data": (False, "there are fewer than two rows to compare.")})
-    rows, a, b = tried
+    too_few = Verdict(subject, {"data": (False, "there are fewer than two rows to compare.")})
+    if matrix.shape[0] < 2:
+        return too_few
+    rows, a, b = _tried(matrix, measure, seed)
+    if not len(a):
+        return too_few
     signed = rows.for_signing()
     try:
         hashes = np.array([contracts.signatures(family, signed, LENGTH, seed + k) for k in range(SEEDS)])
-        contracts.signatures(family, signed, 30, seed)
-        checks: dict[str, tuple[bool | None, str]] = {"shape": (True, "integers, rows × length.")}
+        contracts.signatures(family, signed, 30, seed)  # a length that is no power of two
+        checks: dict[str, Check] = {"shape": (True, "integers, rows × length.")}
         checks["determinism"] = _determinism(hashes, contracts.signatures(family, signed, LENGTH, seed))
         alone = signs_rows_alone(family, signed, LENGTH)
     except InputError as error:
@@ -81,11 +96,16 @@ def examine(
     independence, spread = _independence(agree)
     try:
         stated = contracts.collision_probability(measure, family, pairs.similarity, matrix.shape[1])
-        pairs["stated"] = np.nan if stated is None else stated
-        checks["collision law"] = _no_law(pairs, measure) if stated is None else _law(pairs, agree, spread)
+        if stated is None:
+            checks[COLLISIONS] = _follows_the_measure(pairs, measure)
+        else:
+            pairs["stated"] = stated
+            checks[COLLISIONS] = _as_stated(pairs, agree, spread)
     except InputError as error:
-        checks["collision law"] = False, str(error)
-    checks["independence"] = independence[0] and _repeating(family, signed, a, b, length) or independence
+        checks[COLLISIONS] = False, str(error)
+    checks["independence"] = independence
+    if independence[0]:
+        checks["independence"] = _repeating(family, signed, a, b, max(length, LONG)) or independence
     if not alone:
         checks["rows"] = None, "a row's hashes depend on the other rows, so no cluster or Index can use them."
     return Verdict(subject, checks, pairs.sort_values("similarity", ignore_index=True))
@@ -93,8 +113,9 @@ def examine(
 
 def signs_rows_alone(family: Family, matrix: csr_array, length: int) -> bool:
     """Whether some rows get the same hashes by themselves as among others."""
-    whole, part = (contracts.signatures(family, some, length, 0) for some in (matrix[:60], matrix[1:60:7]))
-    return np.array_equal(whole[1::7], part)
+    among_others = contracts.signatures(family, matrix[:60], length, 0)[1::7]
+    by_themselves = contracts.signatures(family, matrix[1:60:7], length, 0)
+    return np.array_equal(among_others, by_themselves)
 
 
 def require_rows_alone(family: Family, matrix: csr_array, length: int) -> None:
@@ -110,24 +131,32 @@ def _tried(matrix: csr_array, measure: Measure, seed: int) -> tuple[Vectors, np.
     """Real pairs are seldom close, so a row also meets a part of itself, and a blend with another."""
     rng = np.random.default_rng(seed)
     filled = np.flatnonzero(np.diff(matrix.indptr))
-    some = matrix[rng.choice(filled, ROWS, replace=len(filled) < ROWS)] if len(filled) else matrix[[0] * ROWS]
+    picked = rng.choice(filled, ROWS, replace=len(filled) < ROWS) if len(filled) else np.zeros(ROWS, int)
+    some = matrix[picked]
     other = np.roll(np.arange(ROWS), 1)
-    cuts = np.linspace(0.05, 0.98, ROWS)
-    luck = rng.random(matrix.shape[1]), rng.random(ROWS)
-    parts = []
-    for own, part in ((True, some.tocoo()), (False, some[other].tocoo())):
-        kept = ((luck[0][part.col] + luck[1][part.row]) % 1 < cuts[part.row]) == own
-        parts.append(csr_array((part.data[kept], (part.row[kept], part.col[kept])), some.shape))
-    odd = np.repeat(np.arange(ROWS) % 2 == 1, np.diff(parts[0].indptr))
-    parts[0].data[odd] = rng.permutation(parts[0].data[odd])  # the same items, rated otherwise
-    rows = Vectors(csr_array(vstack([some, parts[0] + parts[1], parts[0]])), measure)
+    own_share = np.linspace(0.05, 0.98, ROWS)
+    item_luck = rng.random(matrix.shape[1])
+    row_luck = rng.random(ROWS)
+
+    def part_of(rows: csr_array, *, own: bool) -> csr_array:
+        """In each row, an item goes to the own part or to the other's, never to both."""
+        entries = rows.tocoo()
+        is_own = (item_luck[entries.col] + row_luck[entries.row]) % 1 < own_share[entries.row]
+        kept = is_own == own
+        return csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), rows.shape)
+
+    own_part = part_of(some, own=True)
+    others_part = part_of(some[other], own=False)
+    odd = np.repeat(np.arange(ROWS) % 2 == 1, np.diff(own_part.indptr))
+    own_part.data[odd] = rng.permutation(own_part.data[odd])  # the same items, rated otherwise
+    rows = Vectors(csr_array(vstack([some, own_part + others_part, own_part])), measure)
     a = np.tile(np.arange(ROWS), 3)
     b = np.concatenate([other, ROWS + np.arange(2 * ROWS)])
     live = (rows.squared_norms[a] > 0) & (rows.squared_norms[b] > 0)
     return rows, a[live], b[live]
 
 
-def _determinism(hashes: np.ndarray, again: np.ndarray) -> tuple[bool, str]:
+def _determinism(hashes: np.ndarray, again: np.ndarray) -> Check:
     if not np.array_equal(hashes[0], again):
         return False, "the same seed gave other hashes. Draw all randomness from np.random.default_rng(seed)."
     if (hashes == hashes[0]).all() and (hashes[0] != hashes[0, 0]).any():
@@ -135,13 +164,14 @@ def _determinism(hashes: np.ndarray, again: np.ndarray) -> tuple[bool, str]:
     return True, "the same seed gives the same hashes, and another seed others."
 
 
-def _independence(agree: np.ndarray) -> tuple[tuple[bool | None, str], float]:
+def _independence(agree: np.ndarray) -> tuple[Check, float]:
     """Also how many times wider than a binomial's the variance of a signature's agreement is."""
     share = agree.mean(axis=(1, 2))
-    if not (open_ := (share > 0.1) & (share < 0.9)).any():
+    telling = (share > 0.1) & (share < 0.9)
+    if not telling.any():
         return (None, "not tested, as the hashes nearly always or never agree."), 1.0
-    share = share[open_, None, None]
-    z = (agree[open_] - share) / np.sqrt(share * (1 - share))
+    share = share[telling, None, None]
+    z = (agree[telling] - share) / np.sqrt(share * (1 - share))
     spread = float(z.sum(axis=2).var(axis=1, ddof=1).mean() / LENGTH)
     advice = "Bands would not behave as theory says. Give each hash its own randomness."
     for lag in range(1, LENGTH // 2 + 1):
@@ -149,17 +179,16 @@ def _independence(agree: np.ndarray) -> tuple[tuple[bool | None, str], float]:
         if products.mean() > 0.03 + 6 * products.std() / np.sqrt(products.size):
             said = f"hashes i and i + {lag} are not independent: their correlation is {products.mean():.2f}."
             return (False, f"{said} {advice}"), spread
-    if spread > 3:
+    if spread > MOST_SPREAD:
         said = f"the hashes are not independent: {LENGTH} of them vary as {LENGTH / spread:.0f} would."
         return (False, f"{said} {advice}"), spread
     return (True, "whether one hash agrees says nothing about the others."), spread
 
 
-def _repeating(
-    family: Family, matrix: csr_array, a: np.ndarray, b: np.ndarray, length: int
-) -> tuple[bool, str] | None:
+def _repeating(family: Family, matrix: csr_array, a: np.ndarray, b: np.ndarray, length: int) -> Check | None:
+    """A failure if the pairs' agreement repeats at some distance along a long signature."""
     try:
-        hashes = contracts.signatures(family, matrix, length := max(length, 1024), 0)
+        hashes = contracts.signatures(family, matrix, length, 0)
     except InputError:  # a family need not serve every length
         return None
     agree = hashes[a] == hashes[b]
@@ -177,7 +206,7 @@ def _repeating(
     )
 
 
-def _law(pairs: pd.DataFrame, agree: np.ndarray, spread: float) -> tuple[bool, str]:
+def _as_stated(pairs: pd.DataFrame, agree: np.ndarray, spread: float) -> Check:
     """Each pair by Chernoff's bound, and each tenth of the pairs by its spread over the seeds."""
     measured = pairs.measured.to_numpy()
     stated = pairs.stated.to_numpy()
@@ -200,7 +229,7 @@ def _law(pairs: pd.DataFrame, agree: np.ndarray, spread: float) -> tuple[bool, s
     )
 
 
-def _no_law(pairs: pd.DataFrame, measure: Measure) -> tuple[bool | None, str]:
+def _follows_the_measure(pairs: pd.DataFrame, measure: Measure) -> Check:
     ordered = pairs.sort_values("similarity", ascending=not measure.is_distance).measured
     third = max(len(ordered) // 3, 1)
     far = ordered.iloc[:third].mean()

@@ -1,20 +1,15 @@
-"""A search's options, and the plan that they come to."""
+"""A search's options."""
 
 from dataclasses import dataclass
-from functools import cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 from lshlib.core.banding import Banding, family_of
-from lshlib.core.families import Family
-from lshlib.core.measures import Cosine, Goal, get_measure
-from lshlib.helpers import contracts
+from lshlib.core.measures import Cosine, Euclidean, Goal, get_measure
 from lshlib.helpers.errors import InputError, whole_number
 
 if TYPE_CHECKING:  # the engine, and so numba, is loaded only for a search that needs it
-    from lshlib.engine.planner import Explanation
     from lshlib.engine.plans import Hashing
-    from lshlib.engine.sample import RowSample
 
 RECALL = 0.99
 MEMORY = 2.0  # GB
@@ -30,8 +25,10 @@ def goal_of(
         more["inclusive"] = False
         if chosen.is_distance:
             radius = FAR
+        elif isinstance(chosen, Cosine) and chosen.angular:
+            threshold = 0.5
         else:
-            threshold = 0.5 if isinstance(chosen, Cosine) and chosen.angular else 0.0
+            threshold = 0.0
     return Goal.of(chosen, threshold=threshold, radius=radius, **more)
 
 
@@ -59,58 +56,12 @@ class Request:
         if self.top is not None:
             object.__setattr__(self, "top", whole_number("top", self.top, 1, 10**9))
         if isinstance(self.banding, Banding):
-            if (
-                self.goal.threshold == FAR
-                and self.goal.measure.name == "euclidean"
-                and not self.banding.width
-            ):
+            no_radius = isinstance(self.goal.measure, Euclidean) and self.goal.threshold == FAR
+            if no_radius and not self.banding.width:
                 raise InputError(
                     "A Euclidean banding needs a radius, or a width such as 4 times a pair's distance."
                 )
-            family_of(self.banding, self.goal)
-
-    def explain(
-        self, sample: "RowSample", *, alternatives: bool = True, exchange: bool = False
-    ) -> "Explanation":
-        """With `exchange`, for a cluster."""
-        from lshlib.engine import forecast, planner
-
-        options = planner.Planner(
-            sample, self.recall or RECALL, (self.memory or MEMORY) * 1e9, exchange=exchange
-        )
-        exact = [] if isinstance(self.banding, str) else options.exact()
-        n_items = sample.rows.n_items
-
-        @cache
-        def hashed() -> list[list[planner.Option]]:
-            ways = [way for way in planner.routes(self.goal, n_items) if self._lawful(way[0], sample, 4096)]
-            if not self.goal.measure.built_in:  # the check cannot tell a law from one that is so little off
-                ways = [(family, max(p - 0.02, 0)) for family, p in ways]
-            if not ways and isinstance(self.banding, str) and not self.goal.measure.built_in:
-                raise InputError(
-                    f"LSH can promise no recall for {self.goal.measure.name} without a collision law that "
-                    "holds: see lshlib.check_family. Leave out the banding for the exact join."
-                )
-            return options.bands(ways) + ([] if self.banding == "auto" else options.scans())
-
-        if isinstance(self.banding, Banding):
-            plan = self.fixed_plan(0)
-            p = contracts.collision_probability(self.goal.measure, plan.family, self.goal.threshold, n_items)
-            promised = float(p) if p is not None and self._lawful(plan.family, sample, plan.length) else None
-            best = forecast.forecast_hashing(sample, plan, promised)
-        else:
-            best = options.choose(exact, hashed)
-        others = planner.every(exact + (hashed() if options.recall < 1 else [])) if alternatives else []
-        return planner.Explanation(
-            self.goal, int(sample.all_pairs), best, tuple(o for o in others if o is not best)
-        )
-
-    def _lawful(self, family: Family, sample: "RowSample", length: int) -> bool:
-        from lshlib.search.family_check import examine
-
-        if family.built_in and self.goal.measure.built_in:
-            return True
-        return examine(family, self.goal.measure, sample.rows.matrix(), length=length).law_holds
+            family_of(self.banding, self.goal)  # rejects a family that does not suit the measure
 
     def fixed_plan(self, n_rows: int) -> "Hashing":
         """The plan for rows and bands that were set by hand."""
@@ -121,9 +72,10 @@ class Request:
             raise InputError(f"Expected a lshlib.Banding, not {self.banding!r}.")
         plan = Hashing.of(self.banding, self.goal)
         needed = hashing_bytes(n_rows, plan.family, plan.length) / 1e9
-        if needed > (self.memory or MEMORY):
+        budget = self.memory or MEMORY
+        if needed > budget:
             raise InputError(
                 f"Signatures of {plan.length:,} hashes need {needed:.3g} GB for this data. "
-                f"Use fewer rows or bands, or raise the memory budget from {self.memory or MEMORY:g} GB."
+                f"Use fewer rows or bands, or raise the memory budget from {budget:g} GB."
             )
         return plan

@@ -1,131 +1,114 @@
-"""A search on a data set, answering in the user's own ids."""
+"""A search on a data set: it chooses its backend, and answers in the user's own ids."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
-from lshlib.core.banding import Banding
 from lshlib.core.funnel import Funnel, Pairs, pack
 from lshlib.core.measures import Goal
-from lshlib.core.search import Vectors
 from lshlib.data.ratings import Ratings
-from lshlib.helpers import contracts
 from lshlib.helpers.workers import Workers
-from lshlib.search import on_core
+from lshlib.search.backend import Backend
+from lshlib.search.on_core import core_backend
 from lshlib.search.request import Request
+from lshlib.search.trimming import emptied, long_enough
 
 if TYPE_CHECKING:
+    from lshlib.cluster.distributing import Loaded
     from lshlib.engine.planner import Explanation
-    from lshlib.engine.rows import Rows
-    from lshlib.engine.sample import RowSample
+    from lshlib.search.planning import PlanningBackend
 
 
-def emptied(matrix: csr_array, unwanted: np.ndarray) -> csr_array:
-    """The matrix with these rows empty, so that they are in no pair and the others keep their numbers."""
-    sizes = np.diff(matrix.indptr)
-    if not sizes[unwanted].any():
-        return matrix
-    kept = np.repeat(~unwanted, sizes)
-    starts = np.concatenate([[0], np.cumsum(sizes * ~unwanted)])
-    return csr_array((matrix.data[kept], matrix.indices[kept], starts.astype(sizes.dtype)), matrix.shape)
+@dataclass(frozen=True)
+class SearchRun:
+    """A search under way. Iterate over it once for the pairs, in batches; the funnel fills meanwhile."""
 
+    goal: Goal
+    plan: Any
+    funnel: Funnel
+    batches: Iterable[Pairs]
 
-def long_enough(matrix: csr_array, goal: Goal) -> csr_array:
-    """Without the rows that are too short to share the items that the goal asks for."""
-    return emptied(matrix, np.diff(matrix.indptr) < goal.min_shared) if goal.min_shared > 1 else matrix
+    def __iter__(self) -> Iterator[Pairs]:
+        return iter(self.batches)
 
 
 class Search:
-    """One request on one data set. Iterate over it for the pairs, in batches, as they are found."""
+    """One request on `data`: ratings that are at hand, or that lie on a cluster's workers."""
 
-    ratings: Any  # says what was read, and has the titles
-    matrix: Any = None  # unless the rows lie elsewhere
-
-    def __init__(self, ratings: Ratings, request: Request, workers: Workers) -> None:
-        self.ids = ratings.users
+    def __init__(self, data: "Ratings | Loaded", request: Request, workers: Workers) -> None:
+        self.data = data
         self.request = request
         self.workers = workers
-        self.funnel = Funnel()
-        self.ratings = ratings
-        self.matrix = long_enough(ratings.matrix, request.goal)
-        self.sizes = np.diff(ratings.matrix.indptr)
+        self._choosing = Funnel()  # to see whether the core would be quick, it has to make a start
+
+    @cached_property
+    def backend(self) -> Backend:
+        return self._choose(allow_core=True)
+
+    @cached_property
+    def planning_backend(self) -> "PlanningBackend":
+        """The backend that would answer if there were no core, which has no planner."""
+        return self._choose(allow_core=False)
+
+    def _choose(self, *, allow_core: bool) -> Any:
+        """A cluster if the data is there, the core if it would be quick, and otherwise the engine.
+
+        The imports wait until here, because loading Dask or numba takes longer than a small search.
+        """
+        goal = self.request.goal
+        if not isinstance(self.data, Ratings):
+            from lshlib.search.on_cluster import ClusterBackend
+
+            return ClusterBackend(self.data, goal, self.workers)
+        matrix = long_enough(self.data.matrix, goal)
+        if allow_core:
+            core = core_backend(matrix, self.request, self.workers, self._choosing)
+            if core is not None:
+                return core
+        from lshlib.search.on_engine import EngineBackend
+
+        return EngineBackend(matrix, goal, self.workers)
+
+    def without(self, unwanted: np.ndarray) -> "Search":
+        """The same search without the rows that `unwanted` marks. The ratings must be at hand."""
+        assert isinstance(self.data, Ratings)
+        fewer = replace(self.data, matrix=emptied(self.data.matrix, unwanted))
+        return Search(fewer, self.request, self.workers)
 
     @property
-    def all_pairs(self) -> int:
-        return len(self.ids) * (len(self.ids) - 1) // 2
+    def sizes(self) -> np.ndarray:
+        """How many ratings each row has."""
+        return np.diff(self.data.matrix.indptr) if isinstance(self.data, Ratings) else self.data.sizes
 
-    def aim(self, goal: Goal) -> None:
-        """Start again with another threshold. The seconds go on adding up."""
-        self.request = replace(self.request, goal=goal)
-        self.funnel = Funnel(seconds=self.funnel.seconds, compile_seconds=self.funnel.compile_seconds)
-        for name in ("explanation", "route", "plan"):
-            vars(self).pop(name, None)
-        if "sample" in vars(self):
-            self.sample.goal = goal
+    def explain(self) -> "Explanation":
+        return self.planning_backend.explain(self.request)
 
-    @cached_property
-    def route(self) -> on_core.Route | None:
-        """The way through the core, for small data."""
-        return None if self.matrix is None else on_core.route(self.matrix, self.request, self.funnel)
+    def new_funnel(self) -> Funnel:
+        """A funnel in which only the time to choose the backend is spent."""
+        _ = self.backend
+        n_rows = len(self.data.users)
+        return replace(self._choosing.restarted(), all_pairs=n_rows * (n_rows - 1) // 2)
 
-    @cached_property
-    def rows(self) -> "Rows":
-        from lshlib.engine.rows import Rows
-
-        return Rows.of(self.matrix, binary=self.request.goal.measure.binary)
-
-    @cached_property
-    def sample(self) -> "RowSample":
-        from lshlib.engine.sample import RowSample
-
-        return RowSample.of(self.rows, self.request.goal, self.workers)
-
-    @cached_property
-    def explanation(self) -> "Explanation":
-        return self.request.explain(self.sample, exchange=self.matrix is None)
-
-    @cached_property
-    def plan(self) -> Any:
-        if self.route:
-            return self.route.plan
-        if isinstance(self.request.banding, Banding):
-            return self.request.fixed_plan(len(self.ids))
-        import lshlib.engine.planner  # noqa: F401 (loading is not planning)
-
-        with self.funnel.timing("verify"):  # the rows' lengths, which every score needs
-            _ = self.matrix is None or self.rows.live
-        with self.funnel.timing("plan"):
-            return self.request.explain(
-                self.sample, alternatives=False, exchange=self.matrix is None
-            ).best.plan
-
-    def __iter__(self) -> Iterator[Pairs]:
-        self.funnel.all_pairs = self.all_pairs
-        if self.route:
-            return self._in_time(self.route.run())
-        from lshlib.engine import pipeline
-
-        return pipeline.run(
-            self.rows, self.request.goal, self.plan, self.request.seed, self.workers, self.funnel
-        )
-
-    def _in_time(self, batches: Iterator[Pairs]) -> Iterator[Pairs]:
-        for batch in batches:
-            self.workers.check_deadline()
-            yield batch
+    def start(self, goal: Goal | None = None, *, after: Funnel | None = None) -> SearchRun:
+        """Plan the search, or the same search with another threshold. Its seconds add to those of `after`."""
+        request = self.request if goal is None else replace(self.request, goal=goal)
+        funnel = self.new_funnel() if after is None else after.restarted()
+        plan = self.backend.plan(request, funnel)
+        return SearchRun(request.goal, plan, funnel, self.backend.pairs(request, plan, funnel))
 
     def table(self, batches: Iterable[Pairs], *, ranked: bool = True) -> pd.DataFrame:
         """The pairs with their ids, best first, and of equals by a and then b."""
         pairs = Pairs.joined(batches)
         is_distance = self.request.goal.measure.is_distance
-        a, b, score = pairs.where(best_first(pairs, is_distance)) if ranked else pairs
+        if ranked:
+            pairs = pairs.where(best_first(pairs, is_distance))
+        ids = self.data.users
         name = "distance" if is_distance else "similarity"
-        return pd.DataFrame({"a": self.ids[a], "b": self.ids[b], name: score})
+        return pd.DataFrame({"a": ids[pairs.a], "b": ids[pairs.b], name: pairs.score})
 
     def hint(self) -> str:
         """For a search that found nothing: how close pairs do get."""
@@ -134,33 +117,23 @@ class Search:
             return "No pair has enough in common. Leave out any threshold, or ask for fewer shared items."
         if goal.min_shared > 1:
             return "Ask for fewer shared items, or for the closest pairs: top=N (--top N), with no threshold."
-        scores, tried = self._some_scores()
+        scores, n_rows, is_whole = self.backend.sample_scores()
         if not len(scores):
             zeros = "" if goal.measure.binary else ", leaving out all-zero ones"
             return f"There are fewer than two rows to compare{zeros}."
-        among = f" among {tried:,} sampled rows" if tried else ""
+        among = "" if is_whole else f" among {n_rows:,} sampled rows"
         limit = "radius" if goal.measure.is_distance else "threshold"
-        advice = f" For the N closest pairs, give top=N (--top N) in place of the {limit}."
+        advice = f"For the N closest pairs, give top=N (--top N) in place of the {limit}."
         if goal.measure.is_distance:
-            return f"The smallest distance{among} is {scores.min():.4g}.{advice}"
-        if replace(goal, inclusive=True).accepts(scores.max()) and not goal.accepts(scores.max()):
-            advice = f" Pairs at the threshold are kept only with the option `inclusive`.{advice}"
-        return f"The highest similarity{among} is {scores.max():.4g}.{advice}"
-
-    def _some_scores(self) -> tuple[np.ndarray, int]:
-        """Of all pairs of some rows, and the number of those rows unless they are all."""
-        if not self.route:
-            sample = self.sample
-            return sample.scores, len(sample.rows) * (len(sample.rows) < sample.n_rows)
-        measure = self.request.goal.measure
-        live = Vectors(self.matrix, measure).live
-        rows = Vectors(self.matrix[live[:: len(live) // 1000 + 1]], measure)
-        a, b = np.triu_indices(len(rows.live), 1)
-        dots = (rows.matrix @ rows.matrix.T).toarray()[a, b]
-        scores = contracts.scores(measure, dots, rows.squared_norms[a], rows.squared_norms[b])
-        return scores, len(rows.live) * (len(rows.live) < len(live))
+            return f"The smallest distance{among} is {scores.min():.4g}. {advice}"
+        highest = scores.max()
+        if goal.at(goal.threshold).accepts(highest) and not goal.accepts(highest):
+            advice = f"Pairs at the threshold are kept only with the option `inclusive`. {advice}"
+        return f"The highest similarity{among} is {highest:.4g}. {advice}"
 
 
 def best_first(pairs: Pairs, is_distance: bool) -> np.ndarray:
+    """The order of the pairs: by score, then by a, then by b."""
     by_row = np.argsort(pack(pairs.a, pairs.b), kind="stable")  # quick where batches are in order
-    return by_row[np.argsort((pairs.score if is_distance else -pairs.score)[by_row], kind="stable")]
+    lowest_first = pairs.score if is_distance else -pairs.score
+    return by_row[np.argsort(lowest_first[by_row], kind="stable")]

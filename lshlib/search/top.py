@@ -1,97 +1,86 @@
 """The n closest pairs: find a threshold that at least n pairs meet, and keep the best of that search."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from lshlib.core.banding import Banding
-from lshlib.core.funnel import Pairs, pack
+from lshlib.core.funnel import Pairs, pack, unpack
 from lshlib.core.measures import Goal
-from lshlib.search.copies import originals
-from lshlib.search.on_core import CorePlan
-from lshlib.search.running import Search, best_first
+from lshlib.search.backend import NamedPlan
+from lshlib.search.running import Search, SearchRun, best_first
+
+IDENTICAL_ROWS = NamedPlan("exact: identical rows make enough pairs", is_exact=True)
 
 
-def closest(search: Search, n: int) -> Pairs:
-    """The best n of the pairs that meet the search's goal. The search is left at the threshold it used."""
+def closest(search: Search, n: int) -> SearchRun:
+    """A finished run with one batch: the best n pairs, in order. Its goal has the threshold that was used."""
     goal = search.request.goal
-    known = Pairs.joined([])
+    is_distance = goal.measure.is_distance
+    perfect = 0.0 if is_distance else 1.0
+    funnel = search.new_funnel()
+    with funnel.timing("plan"):
+        known = _pairs_of_copies(search.backend.originals(goal), n, perfect)
+    if len(known.a) == n:
+        funnel = replace(funnel, candidates=n, signature_pairs=n, found=n)
+        return SearchRun(goal.at(perfect), IDENTICAL_ROWS, funnel, [known])
+
     goals: Iterable[Goal] = [goal]
-    if search.matrix is not None and len((known := _perfect(search, n)).a) == n:
-        search.aim(_at(goal, known.score[0]))
-        search.plan = CorePlan("exact: identical rows", True)
-        funnel = search.funnel
-        funnel.all_pairs = search.all_pairs
-        funnel.candidates = funnel.signature_pairs = funnel.found = n
-        return known
     if isinstance(search.request.banding, Banding):  # it finds the same pairs whatever the threshold
         known = Pairs.joined([])
-    elif search.matrix is None:
-        goals = _by_sample(search, n)
-    elif not search.route and len(search.rows.live) > 1:
-        from lshlib.engine.close_pairs import close_pairs
+    else:
+        with funnel.timing("plan"):
+            known = _best([known, search.backend.close_pairs(goal, n)], n, is_distance)
+        goals = [goal.at(known.score[-1])] if len(known.a) == n else search.backend.widening_goals(goal, n)
 
-        with search.funnel.timing("plan"):
-            known = _best([known, close_pairs(search.rows, goal, n, search.workers)], n, goal)
-        goals = [_at(goal, known.score[-1])] if len(known.a) == n else goals
-    for one in goals:
-        search.aim(one)
-        best = _best([known, _best(search, n, goal)], n, goal)
+    for narrower in goals:
+        run = search.start(narrower, after=funnel)
+        best = _best([known, _best(run, n, is_distance)], n, is_distance)
+        funnel = run.funnel
         if len(best.a) == n:
             break
-    return best
+    return replace(run, batches=[best])
 
 
-def _at(goal: Goal, score: float) -> Goal:
-    return replace(goal, threshold=float(score), inclusive=True)
-
-
-def _best(batches: Iterable[Pairs], n: int, goal: Goal) -> Pairs:
-    """In order, and each pair once. Never more than 2n and a batch are held."""
-    sign = 1 if goal.measure.is_distance else -1
+def _best(batches: Iterable[Pairs], n: int, is_distance: bool) -> Pairs:
+    """The best n, in order and each once. Never more than 2n pairs and a batch are held."""
+    sign = 1 if is_distance else -1  # so that lower is better
     worst = np.inf
-    held = list[Pairs]()
-    size = 0
-
-    def cut() -> Pairs:
-        pairs = Pairs.joined(held)
-        if len(pairs.a) > 2 * n:  # a pair is there twice at most
-            pairs = pairs.where(sign * pairs.score <= np.partition(sign * pairs.score, 2 * n)[2 * n])
-        pairs = pairs.where(np.unique(pack(pairs.a, pairs.b), return_index=True)[1])
-        return pairs.where(best_first(pairs, goal.measure.is_distance)[:n])
-
+    held: list[Pairs] = []
+    n_held = 0
     for batch in batches:
-        held.append(batch.where(sign * batch.score <= worst))
-        if (size := size + len(held[-1].a)) > 2 * n:
-            held[:] = [cut()]
-            size = n
-            worst = sign * held[0].score[-1]
-    return cut()
+        batch = batch.where(sign * batch.score <= worst)
+        held.append(batch)
+        n_held += len(batch.a)
+        if n_held > 2 * n:
+            best = _cut(Pairs.joined(held), n, is_distance)
+            held = [best]
+            n_held = n
+            worst = sign * best.score[-1]
+    return _cut(Pairs.joined(held), n, is_distance)
 
 
-def _perfect(search: Search, n: int) -> Pairs:
-    """The first n pairs of copies, by a and then b."""
-    goal = search.request.goal
-    score = 0.0 if search.request.goal.measure.is_distance else 1.0
-    with search.funnel.timing("plan"):
-        first = originals(search.matrix, goal)
-    order = np.argsort(first, kind="stable")
-    place = np.argsort(order)
-    later = np.searchsorted(first[order], first, side="right") - place - 1
-    taken = np.diff(np.minimum(later.cumsum(), n), prepend=0)
-    a = np.repeat(np.arange(len(first)), taken)
-    b = order[place[a] + 1 + np.arange(len(a)) - (taken.cumsum() - taken)[a]]
+def _cut(pairs: Pairs, n: int, is_distance: bool) -> Pairs:
+    """The best n of pairs among which each is listed twice at most."""
+    if len(pairs.a) > 2 * n:
+        lowest_first = pairs.score if is_distance else -pairs.score
+        pairs = pairs.where(lowest_first <= np.partition(lowest_first, 2 * n)[2 * n])
+    _, distinct = np.unique(pack(pairs.a, pairs.b), return_index=True)
+    pairs = pairs.where(distinct)
+    return pairs.where(best_first(pairs, is_distance)[:n])
+
+
+def _pairs_of_copies(originals: np.ndarray, n: int, score: float) -> Pairs:
+    """The first n pairs of rows with the same original, by a and then b."""
+    rows = np.arange(len(originals))
+    keys = pack(originals, rows)  # sorted, these list each original's copies together and in order
+    in_order = np.sort(keys)
+    first_partner = np.searchsorted(in_order, keys, side="right")
+    end_of_partners = np.searchsorted(in_order, pack(originals, np.full_like(rows, len(rows))))
+    pairs_so_far = np.minimum(np.cumsum(end_of_partners - first_partner), n)
+    taken = np.diff(pairs_so_far, prepend=0)
+    a = np.repeat(rows, taken)
+    nth_partner = np.arange(len(a)) - (pairs_so_far - taken)[a]
+    _, b = unpack(in_order[first_partner[a] + nth_partner])
     return Pairs(a, b, np.full(len(a), score))
-
-
-def _by_sample(search: Search, n: int) -> Iterator[Goal]:
-    """For rows that are not at hand: ever wider thresholds, as the planner's sample suggests."""
-    goal = search.request.goal
-    sample = search.sample
-    scores = np.sort(sample.scores[goal.accepts(sample.scores)])[:: 1 if goal.measure.is_distance else -1]
-    rank = int(2 * n / max(sample.scale, 1)) + 3
-    while rank < len(scores):
-        yield _at(goal, scores[rank])
-        rank = 8 * int(np.count_nonzero(_at(goal, scores[rank]).accepts(scores)))
-    yield goal

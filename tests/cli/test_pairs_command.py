@@ -168,3 +168,8 @@ def test_a_file_one_folder_up_is_suggested(data, monkeypatch):
     (data.parent / "notebooks").mkdir()
     monkeypatch.chdir("notebooks")
     assert "Did you mean ../ratings.npy?" in run("pairs", "ratings.npy").stderr
+
+
+def test_the_summary_for_items_speaks_of_shared_users(data):
+    summary = run("pairs", data, "--items", "--min-shared", 2).stderr
+    assert "(shared users over all users) > 0.5 and at least 2 shared users" in summary

@@ -35,7 +35,7 @@ def check(client, spread, source, items=False, **options):
     assert [str(w.message) for w in said if w.category is lshlib.DataWarning] == expected
     assert repr(blocks) == repr(ratings)
     ratings = ratings.T if items else ratings
-    pd.testing.assert_index_equal(blocks.ids, ratings.users)
+    pd.testing.assert_index_equal(blocks.users, ratings.users)
     matrix = sparse.vstack(client.gather(blocks.matrices), format="csr")
     assert matrix.shape == ratings.matrix.shape
     for name in ("indptr", "indices", "data"):

@@ -2,11 +2,13 @@ import inspect
 import os
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from scipy import sparse
 
 import lshlib
 from lshlib import Banding
@@ -19,9 +21,9 @@ from lshlib.engine.rows import Rows
 from lshlib.engine.sample import RowSample
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
+from lshlib.search.planning import explain
 
 pytest.importorskip("distributed")
-from lshlib.cluster.joining import ClusterSearch
 from lshlib.cluster.tasks import Cluster
 
 SMALL = {"ratings": 9000}
@@ -44,15 +46,22 @@ def blocks(spread, parts):
     return spread(parts, SMALL)
 
 
-def compare(blocks, ratings, request, plan=None):
-    """Run both searches, check that the pairs are equal, and return the searches."""
+def finished(data, request, plan=None):
     with Workers(1) as workers:
-        one, many = Search(ratings, request, workers), ClusterSearch(blocks, request, workers)
-        if plan:
-            one.plan = many.plan = plan
-        expected = one.table(one)
-        pd.testing.assert_frame_equal(many.table(many), expected, check_exact=True)
-    assert len(expected) == many.funnel.found > 0
+        search = Search(data, request, workers)
+        funnel = search.new_funnel()
+        plan = plan or search.backend.plan(request, funnel)
+        table = search.table(search.backend.pairs(request, plan, funnel))
+    return SimpleNamespace(
+        table=table, plan=plan, funnel=funnel, bytes=getattr(search.backend, "bytes", None)
+    )
+
+
+def compare(blocks, ratings, request, plan=None):
+    """Run both searches, check that the pairs are equal, and return what each did."""
+    one, many = finished(ratings, request, plan), finished(blocks, request, plan)
+    pd.testing.assert_frame_equal(many.table, one.table, check_exact=True)
+    assert len(one.table) == many.funnel.found > 0
     assert (many.plan, many.funnel.all_pairs) == (one.plan, one.funnel.all_pairs)
     return one, many
 
@@ -106,7 +115,7 @@ def test_the_planner_prices_the_exchange():
         sample = RowSample(Rows.of(ratings.matrix, binary=True), 10**8, 6 * 10**10, goal, workers)
         request = Request(goal, memory=1e6)
         alone, spread = (
-            request.explain(sample, alternatives=False, exchange=on).best for on in (False, True)
+            explain(request, sample, alternatives=False, exchange=on).best for on in (False, True)
         )
     assert spread.recall >= 0.99 and spread.plan.together > 1 == alone.plan.together
     assert exchanged(sample, spread.plan) < exchanged(sample, alone.plan) / 10
@@ -169,8 +178,8 @@ def sizes(monkeypatch):
 def test_a_giant_bucket_is_compared_in_several_tasks(spread, sizes):
     request = Request(Goal.of("cosine", threshold=1), banding=Banding(rows=16, bands=1))
     with Workers(1) as workers:
-        search = ClusterSearch(spread(twins(2300), {"pairs": 2_000_000}), request, workers)
-        pairs = np.concatenate([batch.a << 32 | batch.b for batch in search])
+        search = Search(spread(twins(2300), {"pairs": 2_000_000}), request, workers)
+        pairs = np.concatenate([batch.a << 32 | batch.b for batch in search.start()])
     a, b = np.triu_indices(2300, 1)
     assert np.array_equal(np.sort(pairs), (a + 25) << 32 | (b + 25))
     assert max(sizes) < 2_100_000 < len(pairs)
@@ -194,8 +203,7 @@ def test_verification_fetches_only_the_rows_of_its_pairs(blocks, parts):
     ratings = lshlib.load(parts)
     request = Request(Goal.of("jaccard", threshold=0), banding=Banding(rows=30, bands=2))
     one, many = compare(blocks, ratings, request)
-    with Workers(1) as one.workers:
-        rows = ratings.positions(np.unique(one.table(one)[["a", "b"]]))
+    rows = ratings.positions(np.unique(one.table[["a", "b"]]))
     assert many.bytes["verify"] == ratings.matrix[rows].nnz * rating_bytes(request.goal)
     assert len(rows) < len(ratings.users) / 3
 
@@ -218,33 +226,45 @@ def kill_a_worker(client):
 
 def test_the_answer_survives_a_worker_killed_halfway(client, spread, parts):
     request = Request(Goal.of("jaccard"), banding=Banding(rows=4, bands=6))
+    one = finished(lshlib.load(parts), request)
     with Workers(1) as workers:
-        one = Search(lshlib.load(parts), request, workers)
-        expected = one.table(one)
-        many = ClusterSearch(spread(parts, SHARDED | {"pairs": 400}), request, workers)
+        search = Search(spread(parts, SHARDED | {"pairs": 400}), request, workers)
+        many = search.start()
         before, batches = set(client.nthreads()), iter(many)
         first = next(batches)
         assert many.funnel.signature_pairs < one.funnel.signature_pairs
         kill_a_worker(client)
-        pd.testing.assert_frame_equal(many.table([first, *batches]), expected, check_exact=True)
+        pd.testing.assert_frame_equal(search.table([first, *batches]), one.table, check_exact=True)
     assert many.funnel.signature_pairs == one.funnel.signature_pairs
     client.wait_for_workers(2)
     assert len(before - set(client.nthreads())) == 1
 
 
-def test_the_ratings_survive_a_worker_killed_during_the_shuffle(client, spread, parts, monkeypatch):
-    exchange = Cluster.exchange
+def test_the_ratings_survive_a_worker_killed_during_the_shuffle(client, spread, parts, monkeypatch, tmp_path):
+    """The last sender waits until some parcels have arrived, and then kills its own worker, once."""
+    exchange, marker = Cluster.exchange, tmp_path / "killed"
 
     def interrupted(cluster, senders, receivers):
-        def late(parcels, receiver=receivers[-1]):
-            time.sleep(0.5)
-            return receiver(parcels)
+        send, *arguments = senders[-1]
 
-        received = exchange(cluster, senders, [*receivers[:-1], late])
-        received[0].result()
-        kill_a_worker(client)
-        return received
+        def fatal(*arguments):
+            from distributed import get_worker, secede
+
+            if not marker.exists():
+                runs = get_worker().plugins["shuffle"].shuffle_runs._runs
+                secede()  # so that the other senders can use this worker's thread
+                deadline = time.monotonic() + 60
+                while not any(run.received for run in list(runs)):
+                    assert time.monotonic() < deadline, "no parcel arrived"
+                    time.sleep(0.01)
+                marker.write_text(get_worker().address)
+                psutil.Process().kill()
+            return send(*arguments)
+
+        return exchange(cluster, [*senders[:-1], (fatal, *arguments)], receivers)
 
     monkeypatch.setattr(Cluster, "exchange", interrupted)
-    compare(spread(parts, SMALL), lshlib.load(parts), Request(Goal.of("jaccard")))
+    blocks = spread(parts, SMALL)
     client.wait_for_workers(2)
+    assert marker.read_text() not in client.nthreads()
+    assert (sparse.vstack(client.gather(blocks.matrices)) != lshlib.load(parts).matrix).nnz == 0

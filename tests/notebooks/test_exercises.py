@@ -47,7 +47,7 @@ MISTAKES = [
     (6, "> threshold", "> 0.5", "Is yours fixed"),
     (6, "in met if", "in combinations(range(len(users)), 2) if", "only the candidates"),
     (6, "seed), rows)", "seed), bands)", "miss next to nothing"),
-    (7, ".normal(size=", ".random(size=", "collision law|determinism"),
+    (7, ".normal(size=", ".random(size=", "collision probability|determinism"),
     (7, ".normal(size=", ".choice([-1, 1], size=", "every direction"),
     (7, "return matrix @", "return (matrix > 0) @", "do the stars count"),
     (7, "length)) > 0", "length))", "Return integers"),

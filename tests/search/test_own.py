@@ -7,6 +7,7 @@ from scipy import sparse
 
 import lshlib
 from lshlib import Banding, InputError, theory
+from lshlib.core import measures
 from lshlib.core.families import MinHash
 from lshlib.core.measures import MEASURES, Bound, Jaccard, Measure
 
@@ -109,15 +110,15 @@ def test_sound_families_pass(family, matrix):
         (changed(lambda h: h[:, 1 // 0]), "shape: .*test_own.py, line \\d+: ZeroDivisionError"),
         (changed(seed=lambda _: np.random.randint(2**31)), "determinism: the same seed"),
         (changed(seed=lambda _: 0), "determinism: every seed"),
-        (changed(lambda h: h & 1), "collision law: at a score"),
-        (changed(law=lambda s: s**0.8), "collision law: at a score"),
-        (changed(law=lambda s: 2 * s), "collision law: .*from 0 to 1"),
+        (changed(lambda h: h & 1), "collision probability: at a score"),
+        (changed(law=lambda s: s**0.8), "collision probability: at a score"),
+        (changed(law=lambda s: 2 * s), "collision probability: .*from 0 to 1"),
         (changed(lambda h: h[:, np.arange(h.shape[1]) // 2]), "independence: hashes i and i \\+ 1 "),
         (changed(lambda h: h[:, np.arange(h.shape[1]) % 20]), "independence: hashes i and i \\+ 20 "),
-        (changed(lambda h: h * 0 + h[0], law=lambda _: None), "collision law: .*do not follow"),
+        (changed(lambda h: h * 0 + h[0], law=lambda _: None), "collision probability: .*do not follow"),
         (changed(lambda h: h[:, np.arange(h.shape[1]) % 200]), "independence: hashes i and i \\+ 200 "),
-        (EqualSizesOnly(), "collision law: at a score"),
-        (LawlessDice(), "collision law: at a score"),
+        (EqualSizesOnly(), "collision probability: at a score"),
+        (LawlessDice(), "collision probability: at a score"),
     ],
 )
 def test_the_verdict_says_what_is_wrong(family, problem):
@@ -143,7 +144,7 @@ def test_no_recall_is_promised_without_a_law_that_holds():
 def test_an_own_measure_without_a_law_gets_every_pair(measure, either):
     expected = {pair: 2 * j / (1 + j) for pair, j in true_pairs(clustered(), "jaccard", 1 / 3).items()}
     assert as_dict(lshlib.similar_pairs(clustered(), measure, recall=0.99)) == pytest.approx(expected)
-    with pytest.raises(InputError, match="collision law"):
+    with pytest.raises(InputError, match="collision probability"):
         lshlib.similar_pairs(clustered(), measure, banding="auto")
 
 
@@ -186,7 +187,7 @@ def test_hyperplanes_that_ignore_the_ratings_fail():
         def probability(self, similarity):
             return similarity
 
-    assert "collision law" in lshlib.check_family(Blind(), clustered()).problems[0]
+    assert "collision probability" in lshlib.check_family(Blind(), clustered()).problems[0]
 
 
 def test_a_measure_registered_as_in_the_first_release(monkeypatch, either):
@@ -229,3 +230,22 @@ def test_errors_point_at_the_file(source, message, tmp_path):
         (tmp_path / "mine.py").write_text(source)
     with pytest.raises(InputError, match=message):
         lshlib.similar_pairs(clustered(), banding=Banding(rows=2, bands=2, family=f"{tmp_path}/mine.py:Mine"))
+
+
+def test_a_built_in_measure_takes_one_class_and_one_entry(monkeypatch, either):
+    class Overlap(Measure):
+        name = "overlap"
+
+        def score(self, dot, x, y):
+            return dot / np.minimum(x, y)
+
+    monkeypatch.setattr(measures, "BUILT_IN", [*measures.BUILT_IN, Overlap])
+    monkeypatch.setitem(MEASURES, "overlap", Overlap())
+    matrix = clustered(rows=60)
+    sets = (matrix.toarray() > 0).astype(float)
+    scores = sets @ sets.T / np.minimum.outer(sets.sum(axis=1), sets.sum(axis=1))
+    np.fill_diagonal(scores, 0)
+    pairs = lshlib.similar_pairs(matrix, "overlap", threshold=0.61)
+    assert set(as_dict(pairs)) == set(map(tuple, np.argwhere(np.triu(scores) > 0.61).tolist()))
+    nearest = lshlib.neighbors(matrix, "overlap", k=1)
+    np.testing.assert_allclose(nearest.similarity, scores.max(axis=1))

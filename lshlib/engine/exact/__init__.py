@@ -6,11 +6,16 @@ from lshlib.engine.exact.prefixes import Prefixes
 from lshlib.engine.exact.tallies import Tallies
 
 ExactJoin = Tallies | Folding | Prefixes
+FOLDED_WIDTHS = (64, 256, 1024, 2048)
 
 
 def exact_joins(goal: Goal) -> list[ExactJoin]:
     """The joins that can serve this goal."""
-    joins: list[ExactJoin] = [Prefixes()] if goal.needs_overlap else []
-    if goal.measure.binary:
-        return [*joins, Tallies()]
-    return [*joins, *[Tallies()] * (goal.share > 1e-9), *(Folding(width) for width in (64, 256, 1024, 2048))]
+    joins: list[ExactJoin] = []
+    if goal.needs_overlap:
+        joins.append(Prefixes())
+    if goal.measure.binary or goal.share > 1e-9:
+        joins.append(Tallies())
+    if not goal.measure.binary:
+        joins += [Folding(width) for width in FOLDED_WIDTHS]
+    return joins

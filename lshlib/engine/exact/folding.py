@@ -49,7 +49,7 @@ class Folding:
             yield from workers.map(compare, corners, "Searching", len(edges) * (len(edges) + 1) // 2)
 
     def __str__(self) -> str:
-        return f"exact join: matrix products of rows folded into {self.width:,} columns"
+        return f"exact join: ruling out most pairs by a summary of each row in {self.width:,} numbers"
 
 
 @kernel
@@ -84,9 +84,8 @@ def _reaching(cosines: np.ndarray, top: int, left: int, lengths: np.ndarray, bou
         partners = lengths[left : min(left + cosines.shape[1], top + i)]
         for j in range(len(partners)):
             y = partners[j]
-            if (cosines[i, j] + _ROUNDING - bound.mean) * x * y >= bound.total * (
-                x * x + y * y
-            ) + bound.constant:
+            needed = bound.total * (x * x + y * y) + bound.constant
+            if (cosines[i, j] + _ROUNDING - bound.mean) * x * y >= needed:
                 found[n_found] = (top + i) << 32 | (left + j)
                 n_found += 1
     return found[:n_found]

@@ -1,8 +1,8 @@
 """How many items two rows of ratings must share to reach a cosine c.
 
-Let e(x) be the part of x's squared norm that lies on the shared items. By Cauchy–Schwarz, c² ≤ e(x) · e(y),
-and k shared items hold at most the squared norm of the k largest ratings. So for levels of e from c² up
-to 1, each row notes how many items it `needs` to hold that part.
+Let e(x) be the part of x's squared norm that lies on the shared items. By Cauchy–Schwarz,
+c² ≤ e(x) · e(y), and k shared items hold at most the squares of the k largest ratings. So for levels of e
+from c² up to 1, each row notes how many items it `needs` to hold that part.
 """
 
 import numpy as np
@@ -55,11 +55,13 @@ def _needs(
 ) -> None:
     for row in range(start, stop):
         own = values[starts[row] : starts[row + 1]]
+        if not 0 < len(own) < 2**22:  # a longer row would overflow the sums, and is left to need nothing
+            continue
         squares = np.empty(len(own), np.int32)  # in 256ths of their mean, rounded up: whole numbers add fast
         unit = 256 * len(own) / max(squared_norms[row], 1e-300)
         for k in range(len(own)):
             squares[k] = np.int32(min(np.float64(own[k]) ** 2 * unit, 2e9)) + 1
-        for slope in slopes if 0 < len(own) < 2**22 else slopes[:0]:
+        for slope in slopes:
             cut = np.int32(256 * slope)
             excess = np.int32(0)
             for k in range(len(own)):

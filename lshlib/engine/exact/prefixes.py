@@ -61,7 +61,7 @@ class Prefixes:
             yield packed
 
     def __str__(self) -> str:
-        return "exact join: inverted index of each row's rarest items"
+        return "exact join: comparing only rows that share one of their rarest items"
 
 
 @kernel
@@ -93,8 +93,8 @@ def _probe(
     found: np.ndarray,
 ) -> tuple[int, int]:
     """Add up each row's dot products with the earlier rows over the prefixes, and bound what is left."""
-    (starts, items, values) = by_row
-    (item_starts, holders, held) = by_item
+    starts, items, values = by_row
+    item_starts, holders, held = by_item
     dots = np.zeros(stop)
     seen = np.zeros(stop, np.bool_)
     met = np.empty(stop + 1, np.uint32)
@@ -116,9 +116,8 @@ def _probe(
             x, y = facts[a, 0], facts[b, 0]
             # Any other shared item lies in the rest of the row whose prefix ends first.
             rest, other = (facts[a, 1], y) if facts[a, 2] <= facts[b, 2] else (facts[b, 1], x)
-            if dots[a] + (min(rest, other - dots[a]) if binary else np.sqrt(rest * other)) >= least_dot(
-                bound, x, y
-            ):
+            at_most = dots[a] + (min(rest, other - dots[a]) if binary else np.sqrt(rest * other))
+            if at_most >= least_dot(bound, x, y):
                 found[n_found] = np.int64(a) << 32 | b
                 n_found += 1
             dots[a] = 0

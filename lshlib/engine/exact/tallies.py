@@ -75,7 +75,7 @@ class Tallies:
                 yield packed
 
     def __str__(self) -> str:
-        return f"exact join: size filter, then counting missing items in {LANES} sets at a time"
+        return "exact join: comparing rows of similar size, and dropping a pair once too many items differ"
 
 
 @kernel
@@ -106,9 +106,10 @@ def _count(
     compared = 0
     sizes, starts, planes, needs = lists
     easiest = np.full((1, needs.shape[1]), 2**31 - 1, np.int32)
-    for j in range(block, end if len(needs) else 0):
-        for level in range(needs.shape[1]):
-            easiest[0, level] = min(easiest[0, level], needs[j, level])
+    if len(needs):
+        for j in range(block, end):
+            for level in range(needs.shape[1]):
+                easiest[0, level] = min(easiest[0, level], needs[j, level])
     for i in range(start, min(stop, end - 1)):
         first = max(block, i + 1)
         x = float(sizes[i])
@@ -132,11 +133,10 @@ def _count(
                     misses += (np.int64(digits[digit, word]) >> bit & 1) << digit
                 j = block + 64 * word + bit
                 if first <= j < end:
-                    needed = (
-                        least_overlap(needs, i, needs, j)
-                        if len(needs)
-                        else least_dot(bound, x, float(sizes[j]))
-                    )
+                    if len(needs):
+                        needed = least_overlap(needs, i, needs, j)
+                    else:
+                        needed = least_dot(bound, x, float(sizes[j]))
                     found[n_found] = i << 32 | j
                     n_found += x - misses >= needed
                 left &= left - np.uint64(1)

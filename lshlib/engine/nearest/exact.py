@@ -28,8 +28,8 @@ class Nearest:
 
     def __init__(self, rows: Rows, measure: Measure | Pearson) -> None:
         self.rows, self.measure = rows, measure
-        self.own = not isinstance(measure, Pearson) and not measure.built_in  # known only by its scores
-        self.order = AS_IS if isinstance(measure, Pearson) or self.own else order_of(measure)
+        self.order = AS_IS if isinstance(measure, Pearson) else order_of(measure)
+        self.own = not isinstance(measure, Pearson) and self.order == AS_IS  # known only by its scores
 
     @cached_property
     def _columns(self) -> Rows:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from lshlib.core.measures import Jaccard, Measure
+from lshlib.core.measures import Measure
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
 
@@ -47,7 +47,10 @@ class Neighbors(NamedTuple):
 
 
 def order_of(measure: Measure) -> int:
-    return DISTANCE if measure.is_distance else JACCARD if isinstance(measure, Jaccard) else COSINE
+    """AS_IS for a measure that is known only by its scores."""
+    if not measure.built_in or measure.ranks_like is None:
+        return AS_IS
+    return {"jaccard": JACCARD, "cosine": COSINE, "distance": DISTANCE}[measure.ranks_like]
 
 
 @register_jitable(error_model="numpy")

@@ -13,7 +13,7 @@ from lshlib.core.measures import TIE
 from lshlib.data.ratings import Ratings
 from lshlib.search import goal_of
 from lshlib.search.copies import originals
-from lshlib.search.running import emptied
+from lshlib.search.trimming import emptied
 
 MOST_EXAMINED = 5_000_000  # a pair is not close if about this many are closer, whatever they share
 SAMPLED = 200_000  # random pairs that tell where that is

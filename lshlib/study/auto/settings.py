@@ -41,7 +41,7 @@ def grid(ratings: Ratings, goal: Goal, true: ClosestPairs) -> list[dict[str, Any
     budget = SECONDS[0] + SECONDS[1] * ratings.matrix.nnz
     chosen: dict[tuple[int, int], dict[str, Any]] = {}
     with Workers() as workers:
-        sample, ceiling = Search(ratings, Request(goal), workers).sample, 1.0
+        sample, ceiling = Search(ratings, Request(goal), workers).planning_backend.sample, 1.0
         for caught, recalls in STEPS.items():
             wanted = [max((recall - certain) / (1 - certain), recall / 3) for recall in (caught, *recalls)]
             wanted = [recall * min(1, ceiling / wanted[0]) for recall in wanted]  # below the last step

@@ -160,7 +160,7 @@ def _law(ratings: Ratings, measure: Any, family: Any) -> tuple[Law | None, str]:
         return stated, f"{verdict.subject}: the curves follow its collision law, which holds on this data."
     if verdict.pairs.empty:
         raise InputError(f"{verdict.subject} cannot be used. {' '.join(verdict.problems)}")
-    if faults := [problem for problem in verdict.problems if not problem.startswith("collision law")]:
+    if faults := verdict.other_problems:
         return None, f"{verdict.subject}: no curve can be drawn. It fails the check of {faults[0]}"
     tried = verdict.pairs.groupby("similarity").measured.agg(["mean", "size"])
     rising = isotonic_regression(tried["mean"], weights=tried["size"]).x

@@ -1,0 +1,68 @@
+"""The backend for data that lies on the workers of a Dask cluster."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lshlib.cluster import joining
+from lshlib.cluster.blocks import Blocks
+from lshlib.core.funnel import Funnel, Pairs
+from lshlib.core.measures import Goal
+from lshlib.engine.pipeline import Plan
+from lshlib.engine.plans import Hashing
+from lshlib.engine.sample import RowSample
+from lshlib.helpers.workers import Workers
+from lshlib.search.family_check import require_rows_alone
+from lshlib.search.planning import PlanningBackend
+from lshlib.search.request import Request
+from lshlib.search.trimming import long_enough
+
+WIDENING = 8  # how many times more pairs each next threshold for `top` should let in
+
+
+class ClusterBackend(PlanningBackend):
+    """It plans from the very sample that one machine takes. `workers` are the client's threads, for that."""
+
+    default_memory = sys.float_info.max  # no worker has to hold a whole plan
+    exchanges = True
+
+    def __init__(self, blocks: Blocks, goal: Goal, workers: Workers) -> None:
+        super().__init__(len(blocks.users))
+        if goal.min_shared > 1:
+            matrices = [blocks.cluster.submit(long_enough, matrix, goal) for matrix in blocks.matrices]
+            sizes = np.where(blocks.sizes >= goal.min_shared, blocks.sizes, 0)
+            blocks = replace(blocks, matrices=matrices, sizes=sizes)
+        self.blocks = blocks
+        self.bytes: dict[str, int] = {}  # that each stage made or moved
+        self._goal = goal
+        self._workers = workers
+
+    def take_sample(self) -> RowSample:
+        return joining.sample_of(self.blocks, self._goal, self._workers)
+
+    def pairs(self, request: Request, plan: Plan, funnel: Funnel) -> Iterator[Pairs]:
+        cluster = self.blocks.cluster
+        if not request.goal.measure.built_in:
+            cluster.check_loads(request.goal.measure)
+        if isinstance(plan, Hashing) and not plan.family.built_in:
+            cluster.check_loads(plan.family)
+            require_rows_alone(plan.family, self.sample.rows.matrix(), plan.length)
+        return joining.run(self.blocks, request.goal, plan, request.seed, funnel, self.bytes)
+
+    def originals(self, goal: Goal) -> np.ndarray:
+        """Copies are not looked for across the workers."""
+        return np.arange(self.n_rows)
+
+    def widening_goals(self, goal: Goal, n: int) -> Iterator[Goal]:
+        """The first should let in about 2n pairs, going by the sample."""
+        scores = np.sort(self.sample.scores[goal.accepts(self.sample.scores)])
+        if not goal.measure.is_distance:
+            scores = scores[::-1]
+        rank = int(2 * n / max(self.sample.scale, 1)) + 3
+        while rank < len(scores):
+            narrower = goal.at(scores[rank])
+            yield narrower
+            rank = WIDENING * int(np.count_nonzero(narrower.accepts(scores)))
+        yield goal
