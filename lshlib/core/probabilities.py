@@ -44,21 +44,25 @@ def binomial(n: int, p: np.ndarray | float) -> np.ndarray:
     return np.exp(log_choose(n, k) + xlogy(k, p) + xlog1py(n - k, -p))
 
 
-def disjoint_pass(p: np.ndarray, rows: int, bands: int, least: int) -> np.ndarray:
-    """The probability that one of the disjoint bands agrees, and at least `least` hashes do in all.
+def caught_with(p: np.ndarray, rows: int, bands: int) -> np.ndarray:
+    """For each p, the probability that a whole band agrees and that 0, 1, …, h hashes agree in all.
 
     The number of agreeing hashes is a sum over the bands, so its distribution is a convolution.
     Leave out each band's "all agree" and the same convolution gives the pairs that no band catches.
     """
+    size = rows * bands + 1
+    band = binomial(rows, p)
+    caught = np.fft.rfft(band, size) ** bands - np.fft.rfft(band[:, :-1], size) ** bands
+    return np.fft.irfft(caught, size)
+
+
+def disjoint_pass(p: np.ndarray, rows: int, bands: int, least: int) -> np.ndarray:
+    """The probability that one of the disjoint bands agrees, and at least `least` hashes do in all."""
     if least <= rows:
         return s_curve(p, rows=rows, bands=bands)
-    size = rows * bands + 1
     distinct, place = np.unique(p, return_inverse=True)
-    passing = []
-    for some in np.array_split(distinct, 1 + len(distinct) * size // 2**20):
-        band = binomial(rows, some)
-        caught = np.fft.rfft(band, size) ** bands - np.fft.rfft(band[:, :-1], size) ** bands
-        passing.append(np.fft.irfft(caught, size)[:, least:].sum(axis=1))
+    parts = np.array_split(distinct, 1 + len(distinct) * rows * bands // 2**20)  # to bound the memory
+    passing = [caught_with(some, rows, bands)[:, least:].sum(axis=1) for some in parts]
     return np.clip(np.concatenate(passing)[place].reshape(p.shape), 0, s_curve(p, rows=rows, bands=bands))
 
 

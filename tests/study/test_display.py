@@ -1,5 +1,7 @@
 import csv
 import io
+import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
@@ -19,7 +21,7 @@ TEXTS += ["1. a", "- a", "a | b", "&amp;", "http://localhost/a", "_a", "Amélie 
 def page(shown, show):
     """What `show` displays, as a page has it."""
     main = parse(render(shown(show))).article
-    for part in main.select("h1, details, .downloads"):
+    for part in main.select("h1, details, .downloads, .caption"):
         part.decompose()
     return main
 
@@ -86,6 +88,19 @@ def test_latex_is_escaped(tmp_path):
         r"{\textbackslash}input\{a\} \& \$x\_1\$ \# & 50\% \\",
         r"{}[a]-{}-b & 100\% \\",
     ]
+
+
+def test_a_wide_and_long_table_compiles_within_an_article(tmp_path):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not on PATH")
+    wide = {f"mean of the signature pairs {k}": np.arange(90) * 123_456 for k in range(12)}
+    frame = pd.DataFrame({"t′ ≥ θ": "exact join: " + "some more words " * 6, **wide})
+    study.export(frame, tmp_path / "t.tex")
+    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{t}\end{document}"
+    command = ["pdflatex", "-halt-on-error", "-jobname=out", document]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert "Overfull" not in log
+    assert (tmp_path / "t.tex").read_text().count("10,987,584") == 12
 
 
 def test_a_figure_of_many_points_is_a_small_file_with_its_text_intact(tmp_path):

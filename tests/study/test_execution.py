@@ -1,7 +1,7 @@
 import json
 import multiprocessing
 import sys
-import time
+import threading
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -22,9 +22,13 @@ def test_a_notebook_runs_in_another_process_on_this_interpreter(notebook, tmp_pa
     decoy.mkdir(parents=True)
     (decoy / "kernel.json").write_text('{"argv": ["false"], "display_name": "x", "language": "python"}')
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    code = (
-        "import sys, pathlib; pathlib.Path('made').write_text(sys.prefix + path); print(path, sys.__stdout__)"
-    )
+    (tmp_path / "matplotlibrc").write_text("font.size: 50")
+    monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path))
+    code = """
+import matplotlib, pathlib, sys
+assert matplotlib.rcParams["font.size"] == 10
+pathlib.Path("made").write_text(sys.prefix + path)
+print(path, sys.__stdout__)"""
     path = str(tmp_path / "é {x}.csv")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         outcome = pool.submit(
@@ -35,15 +39,21 @@ def test_a_notebook_runs_in_another_process_on_this_interpreter(notebook, tmp_pa
     assert str(tmp_path) not in outcome.notebook.decode()
 
 
-def test_kernels_that_started_ahead_take_the_data_from_the_shelf(small, notebook):
-    code = "from lshlib import study\nprint(study.read_ratings('gone', {'first': 9}, items=True).fingerprint)"
+def test_kernels_start_during_a_slow_read_and_take_the_data_from_the_shelf(small, notebook):
+    code = """
+import sys
+print("lshlib.engine.pipeline" in sys.modules)  # only the notebook that warms a kernel has imported it
+from lshlib import study
+print(study.read_ratings("gone", {"first": 9}, items=True).fingerprint)"""
     ratings = lshlib.load(small.data)
     with closing(Kernels(1)) as kernels:
+        started, submit = threading.Event(), kernels.submit
+        kernels.submit = lambda *given, **named: (submit(*given, **named), started.set())
         with kernels.starting():
             session.shelve(kernels.shelf, "gone", {"first": 9}, ratings)
-            time.sleep(0.6)
-        outcome = kernels.submit(notebook("", code), {}, tidy=True).result()
-    assert printed(outcome).strip() == ratings.T.fingerprint
+            assert started.wait(60)
+        outcome = submit(notebook("", code), {}, tidy=True).result()
+    assert printed(outcome).split() == ["True", ratings.T.fingerprint]
     assert not kernels.shelf.exists()
 
 

@@ -81,6 +81,19 @@ def test_every_result_has_downloads_and_every_figure_alt_text(shown, tmp_path):
         assert files[f"r-table-1.{kind}"] == (tmp_path / f"t.{kind}").read_bytes()
 
 
+def test_captions_are_numbered_and_a_long_table_sorts(shown, browser_page, tmp_path):
+    frame = pd.DataFrame({"n": [1000, 20, None, *range(30)], "name": "a"})
+    notebook = shown(lambda: plot(caption=HOSTILE), lambda: study.table(frame, caption="Some\n  rows."), plot)
+    (tmp_path / "a.html").write_text(pages.render(notebook), "utf-8")
+    page = browser_page(tmp_path / "a.html")
+    captions = [f"Figure 1. {HOSTILE}", "Table 1. Some rows.", "Figure 2. "]
+    assert page.locator(".caption").all_text_contents() == captions
+    for first, last in [(["0", "1"], ["1,000", "–"]), (["1,000", "29"], ["0", "–"])]:
+        page.get_by_role("button", name="n").first.click()
+        column = page.locator("td:first-child").all_text_contents()
+        assert (column[:2], column[-2:]) == (first, last)
+
+
 @pytest.fixture
 def site(shown, tmp_path):
     """Writes a site of five reports, of which one was not rendered, and returns its pages."""

@@ -27,7 +27,12 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         (DATA + "seed: 1", "'seed'. Did you mean 'seeds'?"),
         (experiment("{row: 2, bands: 3}"), "settings > #1: Unknown key 'row'. Did you mean 'rows'?"),
         (experiment("{length: 100, rows: 6, bands: 16}"), "length 100 is not rows × bands: 6 × 16 = 96"),
-        (experiment("{length: 100, rows: 6}"), "no multiple of rows 6"),
+        (experiment("{length: 5, rows: 6}"), "too short for one band of 6 rows"),
+        (experiment(more=", threshold: []"), "The list is empty"),
+        (experiment(more=", threshold: [0.3, 73]"), "from 0 to 1"),
+        (experiment(more=", radius: 3"), "A radius is for the distances"),
+        (experiment(more=", threshold: 0.3").replace("js", "hamming"), "give a radius, and no threshold"),
+        (experiment("auto", ", radius: 3").replace("js", "hamming"), "knows the similarities only"),
         (experiment("{rows: 6}"), "two of length, rows and bands"),
         (experiment("{rows: [], bands: 2}"), "rows"),
         (experiment("{rows: 1000000, bands: 1000000}"), "16,384 hashes"),
@@ -77,6 +82,11 @@ def test_a_grid_is_every_combination_once():
     ]
     got = [(b.rows, b.bands, b.signature_threshold) for b in study.bandings(grids)]
     assert got == [(2, 6, 0.1), (2, 6, None), (3, 4, 0.1), (3, 4, None)]
+
+
+def test_a_length_takes_as_many_whole_bands_as_fit():
+    got = [(b.rows, b.bands) for b in study.bandings({"length": [64, 128], "rows": [3, 4]})]
+    assert got == [(3, 21), (4, 16), (3, 42), (4, 32)]
 
 
 @pytest.mark.parametrize(

@@ -20,16 +20,16 @@ REPORTS = ["04-signature-error", "05-sweep-report", "06-rows-bands-filters"]
 
 @pytest.fixture
 def read(run):
-    """The text of a report's page, with its code or without."""
+    """The text of a report's page."""
 
-    def text(name, results, code=False):
+    def text(name, results):
         outcome = run((BUILT_IN / "notebooks" / f"{name}.ipynb").read_bytes(), results=results)
         assert outcome.error is None
         outputs = [out for cell in json.loads(outcome.notebook)["cells"] for out in cell.get("outputs", [])]
         assert [out["text"] for out in outputs if out.get("name") == "stderr"] == []
         page = BeautifulSoup(pages.render(outcome.notebook), "html.parser").article
         assert page.select(".answer")
-        assert "Netflix" not in page.get_text() or code
+        assert "Netflix" not in page.get_text()
         for fold in page.select("details"):
             fold.extract()
         words = page.get_text(" ").split()
@@ -39,24 +39,14 @@ def read(run):
     return text
 
 
-def test_other_data_gets_no_published_figures(small, read):
+def test_a_page_names_the_data_as_text(small, read):
     shown = read("05-sweep-report", str(small.out))
-    assert "published" not in shown
     assert "synthetic" not in shown
     assert "<b>$x^$.csv" in shown.replace(" ", "")
-    assert shown.index("0.5 settings") < shown.index("0.5 all searches")
-
-
-def test_on_the_real_file_the_exact_counts_are_checked(finished, read):
-    manifest = finished / "study.json"
-    manifest.write_text(manifest.read_text().replace('"origin": "other"', '"origin": "netflix"'))
-    shown = read("05-sweep-report", str(finished), code=True)
-    assert "1,205" in shown
-    assert "Ours differ from them for jaccard > 0.5" in shown
 
 
 def test_with_no_true_pair_there_is_no_table_of_zeros(small, tmp_path, read):
-    nothing = {"name": "rows", "measure": "cs", "threshold": 0.999, "recall": [], "luck": 5}
+    nothing = {"measure": "cs", "threshold": 0.999, "recall": [], "luck": 5}
     params = small.params("nothing", seeds=1, experiments=[nothing | {"settings": {"rows": 4, "bands": 2}}])
     assert study.sweep(params, out=tmp_path, executor=small.replay).failures == {}
     for name in REPORTS[1:]:

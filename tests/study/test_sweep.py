@@ -9,6 +9,7 @@ import pytest
 import lshlib
 from lshlib import study
 from lshlib.study.params.schema import read_study
+from lshlib.study.running import time_left
 from lshlib.study.running.agenda import Agenda
 
 
@@ -40,7 +41,7 @@ def test_every_seed_samples_the_same_pairs(small):
 
 def test_a_run_records_what_it_depends_on(small):
     record = json.loads(next(small.out.glob("runs/*-seed2-*/run.json")).read_text())
-    assert (record["format"], record["parameters"]["seed"]) == (2, 2)
+    assert (record["format"], record["parameters"]["seed"]) == (3, 2)
     assert record["data"]["fingerprint"] == lshlib.load(small.data).fingerprint
     assert record["versions"]["numpy"] == np.__version__
 
@@ -81,13 +82,17 @@ def test_changed_parameters_rerun_only_what_they_touch(small, finished):
 def test_a_chosen_report_runs_only_what_it_reads(small, tmp_path, notebook):
     setting = {"rows": 2, "bands": 2}
     experiments = [{"name": name, "measure": name, "settings": setting} for name in ("js", "cs")]
-    readers = {
-        "exact": ("results = None", "study.exact_pairs(ratings, 'js', results=results)", 2),
-        "some": ("results = None\nexperiments = ['cs']", "study.read_results(results)", 3),
-        "all": ("results = None", "study.read_results(results)", 6),
+    experiments[1]["luck"] = 3
+    readers = {  # its parameters, the kinds of runs that it declares, and how many runs it needs
+        "exact": ("results = None", ["exact"], 2),
+        "some": ("results = None\nexperiments = ['cs']", ["experiment"], 3),
+        "no-luck": ("results = None  # good luck", ["exact", "experiment"], 6),
+        "all": ("results = None", None, 7),
     }
-    for name, (parameters, code, _) in readers.items():
-        (small.folder / f"reads-{name}.ipynb").write_bytes(notebook(parameters, code))
+    for name, (parameters, reads, _) in readers.items():
+        content = json.loads(notebook(parameters))
+        content["metadata"] = {"lshlib": {"reads": reads}} if reads else {}
+        (small.folder / f"reads-{name}.ipynb").write_text(json.dumps(content))
     reports = ["03-theory", *(f"reads-{name}" for name in readers)]
     params = small.params("choosy", experiments=experiments, reports=reports)
     for name, (*_, count) in readers.items():
@@ -106,7 +111,27 @@ def test_a_name_that_is_a_formula_stays_text_in_the_table(small, finished):
 def test_a_log_tells_the_time_left(small, tmp_path):
     news = []
     study.sweep(small.params("study"), out=tmp_path, executor=small.replay, log=news.append)
-    assert [line.endswith(" s left") for line in news if line.startswith("Running")] == [True, True, False]
+    assert [line.endswith(" s left") for line in news if line.startswith("Running")] == [False, True, False]
+
+
+def test_the_time_left_counts_the_reports_in(monkeypatch):
+    now = [0]
+    monkeypatch.setattr(time_left.time, "monotonic", lambda: now[0])
+    clock, told = time_left.TimeLeft(runs=3, reports=4, jobs=1), []
+    for now[0] in (100, 102, 104, 164, 224):
+        clock.one_done()
+        told.append(clock.seconds())
+    assert told == [None, 2 + 4 * time_left.REPORT_SECONDS, 4 * time_left.REPORT_SECONDS, 180, 120]
+
+
+@pytest.mark.parametrize("key", ["title", "data", "runs", "reports", "rows", "kind", "exact", "measure"])
+def test_a_manifest_without_a_key_is_called_damaged_and_a_sweep_mends_it(small, finished, key):
+    manifest = finished / "study.json"
+    manifest.write_text(manifest.read_text().replace(f'"{key}":', '"other":'))
+    with pytest.raises(lshlib.InputError, match="study.json is damaged"):
+        study.read_results(finished)
+    assert study.sweep(small.params("study"), out=finished, executor=Refuse()).skipped == 3
+    assert len(study.read_results(finished).runs) == 8
 
 
 def test_the_key_covers_any_module_that_may_find_pairs(small, finished, tmp_path, monkeypatch):
@@ -114,7 +139,7 @@ def test_the_key_covers_any_module_that_may_find_pairs(small, finished, tmp_path
     copy = shutil.copytree(package, tmp_path / "lshlib", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(lshlib, "__file__", str(copy / "__init__.py"))
     (copy / "study" / "pages.py").write_text("")
-    (copy / "pairs.py").write_bytes((copy / "pairs.py").read_bytes().replace(b"\n", b"\r\n"))
+    (copy / "similar.py").write_bytes((copy / "similar.py").read_bytes().replace(b"\n", b"\r\n"))
     assert study.sweep(small.params("study"), out=finished, executor=Refuse()).ran == 0
     (copy / "renamed.py").write_text("SALT = 2")
     assert "3 to do" in still_to_do(small.params("study"), finished)
@@ -134,6 +159,6 @@ def test_changed_data_is_never_served_from_old_results(small, finished, tmp_path
 
 
 def test_results_of_a_newer_format_are_left_alone(small, finished):
-    (finished / "study.json").write_text('{"format": 3}')
+    (finished / "study.json").write_text('{"format": 4}')
     with pytest.raises(lshlib.InputError, match="newer lshlib"):
         study.sweep(small.params("study"), out=finished)

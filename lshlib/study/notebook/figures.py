@@ -3,6 +3,7 @@
 import base64
 import gzip
 import io
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +13,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from IPython import get_ipython
 from matplotlib.figure import Figure
+from matplotlib.lines import AxLine
 from PIL import Image
 
 from lshlib.study.notebook.prose import label, one_line, show, show_caption
@@ -76,7 +78,7 @@ def panels(
     if not titles:
         return
     across = min(len(titles), 3)
-    down = -(-len(titles) // across)
+    down = math.ceil(len(titles) / across)
     size = (6.5, 8, 9)[across - 1], height * down
     drawn, grid = plt.subplots(down, across, figsize=size, squeeze=False)
     legend: dict[str, Any] = {}
@@ -155,7 +157,10 @@ def _laid_out(drawn: Figure) -> Iterator[Any]:
     if sum(counts) > _MOST_SHAPES:
         for artists, count in zip(parts, counts, strict=True):
             if count > _MOST_SHAPES / len(parts):
-                crowds += [artist for artist in artists if not artist.get_rasterized()]
+                drawable = [
+                    artist for artist in artists if not isinstance(artist, AxLine)
+                ]  # it cannot be pixels
+                crowds += [artist for artist in drawable if not artist.get_rasterized()]
     drawn.set_layout_engine("none")
     try:
         for artist in crowds:
@@ -210,5 +215,9 @@ def _described(drawn: Figure) -> str:
     titles = listed([drawn.get_suptitle(), *(axes.get_title() for axes in drawn.axes)])
     legends = [*drawn.legends, *filter(None, (axes.get_legend() for axes in drawn.axes))]
     series = listed(text.get_text() for legend in legends for text in legend.get_texts())
-    chart = f"Chart of {' against '.join(filter(None, [up, across]))}." if up or across else "Chart."
-    return chart + f" Titled: {titles}." * bool(titles) + f" It shows: {series}." * bool(series)
+    text = f"Chart of {' against '.join(filter(None, [up, across]))}." if up or across else "Chart."
+    if titles:
+        text += f" Titled: {titles}."
+    if series:
+        text += f" It shows: {series}."
+    return text

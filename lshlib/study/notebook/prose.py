@@ -8,6 +8,7 @@ from typing import Any
 from lshlib.data.builtin import BUILT_IN
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.words import counted as counted
+from lshlib.study.results import older_formats
 
 MARK = "lshlib"  # the key in an output's metadata. docs/reports.md lists what it holds
 
@@ -16,7 +17,10 @@ def show(data: Mapping[str, Any], metadata: Mapping[str, Any] | None = None, **m
     """Display `data`, by MIME type, with `marks` for the page that is made from the notebook."""
     from IPython.display import display
 
-    display(data, metadata={**(metadata or {}), **({MARK: marks} if marks else {})}, raw=True)
+    metadata = dict(metadata or {})
+    if marks:
+        metadata[MARK] = marks
+    display(data, metadata=metadata, raw=True)
 
 
 def plain(text: object) -> str:
@@ -57,30 +61,32 @@ def one_line(text: str | None) -> str:
     return " ".join((text or "").split())
 
 
-_SIZES = re.compile(r"(.*?): ([\d,]+ users?), ([\d,]+ items?), ([\d,]+ ratings?)(?:; (.*))?", re.DOTALL)
-_COLUMN = re.compile(r"""\b(user|item|rating) = (?:'(.*?)'|"(.*?)"|column (\d+))(?=[,;]|$)""")
-
-
 def describe(data: Ratings | Mapping[str, Any]) -> str:
     """Ratings, or the `data` of stored results, as a phrase for `say`: "The data is {describe(data)}."."""
     return plain(description(data))
 
 
 def description(data: Ratings | Mapping[str, Any]) -> str:
-    """The same as plain text. It rewords the one-line summary, which is all that stored results hold."""
-    line = repr(data) if isinstance(data, Ratings) else data["description"]
-    if not (match := _SIZES.fullmatch(line)):
-        return line
-    name, users, items, ratings, rest = match.groups("")
-    columns = [
-        f"{role}s from column {f'“{a}{b}”' if a or b else n}" for role, a, b, n in _COLUMN.findall(rest)
-    ]
-    notes = [
-        note for part in re.split(r"; |(?:, )?\0(?:, )?", _COLUMN.sub("\0", rest)) if (note := part.strip())
-    ]
-    scale = next((note for note in notes if note.startswith("ratings from ")), "")
-    notes = [note for note in notes if note != scale]
-    if columns and name not in BUILT_IN:  # their columns are not the reader's concern
-        notes.insert(0, ", ".join(columns))
-    aside = f" ({'; '.join(notes)})" if notes else ""
-    return f"{name}, with {users}, {items} and {ratings}{scale.removeprefix('ratings')}{aside}"
+    """The same as plain text."""
+    if isinstance(data, Ratings):
+        facts, synthetic = data.facts, data.synthetic
+    elif "facts" in data:
+        facts, synthetic = data["facts"], data["synthetic"]
+    elif parsed := older_formats.facts_in(data["description"]):
+        facts, synthetic = parsed, False  # the line says so itself
+    else:
+        return data["description"]
+    name = f"{facts['name']} (synthetic)" if synthetic else facts["name"]
+    text = f"{name}, with {counted(facts['users'], 'user')}, {counted(facts['items'], 'item')}"
+    text += f" and {counted(facts['ratings'], 'rating')}"
+    if facts["scale"]:
+        low, high = facts["scale"]
+        text += f" from {low:,.10g} to {high:,.10g}" if low < high else f", all of them {low:,.10g}"
+    notes = [note["text"] for note in facts["notes"]]
+    if facts["columns"] and facts["name"] not in BUILT_IN:  # their columns are not the reader's concern
+        notes.insert(0, ", ".join(_column(role, name) for role, name in facts["columns"].items()))
+    return f"{text} ({'; '.join(notes)})" if notes else text
+
+
+def _column(role: str, name: str | int) -> str:
+    return f"{role}s from column {name}" if isinstance(name, int) else f"{role}s from column “{name}”"

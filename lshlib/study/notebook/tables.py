@@ -5,18 +5,18 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
-from itertools import groupby
 from typing import Any
 
 import pandas as pd
-from pylatexenc.latexencode import unicode_to_latex
 
 from lshlib.helpers.errors import unknown
 from lshlib.helpers.spreadsheets import defused
+from lshlib.study.notebook import latex
 from lshlib.study.notebook.prose import one_line, show, show_caption
 
 Formats = Mapping[Any, str] | None
 Columns = Mapping[Any, Any] | None
+LONG = 20  # rows. A longer table scrolls in a box, and on a page it can be sorted
 _FIGURES = re.compile(r"[-+−–±×%.,\d\s]*")  # such as a range, which lines up with the numbers
 
 
@@ -80,38 +80,27 @@ class Table:
             parts.append(Column.of(name, frame.iloc[:, k].astype(object), spec))
         return cls(parts)
 
-    def _headings(self) -> list[list[tuple[str, int]]]:
-        """For each line of the head: its texts, and how many columns each spans."""
-        depth = max((len(column.heading) for column in self.columns), default=1)
-        filled = [tuple(filter(None, column.heading)) for column in self.columns]
-        paths = [("",) * (depth - len(path)) + path for path in filled]
-        above = [groupby(path[: k + 1] for path in paths) for k in range(depth - 1)]
-        lines = [[(path[-1], len(list(same))) for path, same in line] for line in above]
-        return [*lines, [(path[-1], 1) for path in paths]]
-
     def _rows(self) -> Iterator[tuple[str, ...]]:
         return zip(*(column.cells for column in self.columns), strict=True)
 
     def html(self) -> str:
         """With styles on the cells, since JupyterLab aligns all others to the right."""
-
-        def cell(tag: str, text: str, *styles: str, span: int = 1) -> str:
-            more = f' colspan="{span}"' * (span > 1)
-            more += f' style="{";".join(filter(None, styles))}"' * any(styles)
-            safe = re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text))  # out of MathJax's sight
-            return f"<{tag}{more}>{safe}</{tag}>"
-
-        sides = ["text-align:left" * column.is_text for column in self.columns]
+        sides = ["text-align:left" if column.is_text else "" for column in self.columns]
         tags = ["th" if column.is_index else "td" for column in self.columns]
-        *above, names = self._headings()
-        head = [[cell("th", text, "text-align:center", span=span) for text, span in line] for line in above]
-        head.append([cell("th", text, side) for (text, _), side in zip(names, sides, strict=True)])
+        *above, names = latex.heading_lines([column.heading for column in self.columns])
+        head = [[_cell("th", text, ["text-align:center"], span) for text, span in line] for line in above]
+        head.append([_cell("th", text, [side]) for (text, _), side in zip(names, sides, strict=True)])
         body = [
-            [cell(tag, text, side, _wrapping(text)) for tag, text, side in zip(tags, row, sides, strict=True)]
+            [
+                _cell(tag, text, [side, _wrapping(text)])
+                for tag, text, side in zip(tags, row, sides, strict=True)
+            ]
             for row in self._rows()
         ]
-        top, rest = ("".join(f"<tr>{''.join(row)}</tr>" for row in rows) for rows in (head, body))
-        return f'<table class="dataframe"><thead>{top}</thead><tbody>{rest}</tbody></table>'
+        table = f'<table class="dataframe"><thead>{_lines(head)}</thead><tbody>{_lines(body)}</tbody></table>'
+        if len(body) > LONG:
+            return f'<div class="long" tabindex="0" style="max-height:28em;overflow:auto">{table}</div>'
+        return table
 
     def _names(self) -> list[str]:
         return [": ".join(filter(None, column.heading)) for column in self.columns]
@@ -126,17 +115,22 @@ class Table:
         return defused(frame).to_csv(index=False, lineterminator="\r\n")
 
     def latex(self) -> str:
-        """The cells as shown, in a tabular that needs the package booktabs."""
-        *above, names = self._headings()
-        sides = "".join("l" if column.is_text else "r" for column in self.columns)
-        lines = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{sides}}}", r"\toprule"]
-        for line in above:
-            lines.append(
-                " & ".join(rf"\multicolumn{{{n}}}{{c}}{{{_tex(text)}}}" for text, n in line) + r" \\"
-            )
-        lines += [" & ".join(_tex(text) for text, _ in names) + r" \\", r"\midrule"]
-        lines += [" & ".join(map(_tex, row)) + r" \\" for row in self._rows()]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        """The cells as shown, in tabulars that fit an article's page and need the package booktabs."""
+        return latex.tabulars([latex.TexColumn(one.heading, one.cells, one.is_text) for one in self.columns])
+
+
+def _cell(tag: str, text: str, styles: list[str], span: int = 1) -> str:
+    attributes = ""
+    if span > 1:
+        attributes += f' colspan="{span}"'
+    if any(styles):
+        attributes += f' style="{";".join(filter(None, styles))}"'
+    safe = re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text))  # out of MathJax's sight
+    return f"<{tag}{attributes}>{safe}</{tag}>"
+
+
+def _lines(rows: list[list[str]]) -> str:
+    return "".join(f"<tr>{''.join(row)}</tr>" for row in rows)
 
 
 def _picked(
@@ -155,7 +149,9 @@ def _picked(
 
 def _wrapping(text: str) -> str:
     """A short text keeps to one line, and a long one is not squeezed into a sliver."""
-    return "min-width:15em" if len(text) > 28 else "white-space:nowrap" * bool(re.search("[-– ]", text))
+    if len(text) > 28:
+        return "min-width:15em"
+    return "white-space:nowrap" if re.search("[-– ]", text) else ""
 
 
 def _is_number(value: Any) -> bool:
@@ -171,14 +167,8 @@ def _format(value: Any, spec: str | None) -> str:
         return "–"
     if not _is_number(value):
         return str(value)
-    if spec is None:
-        whole = isinstance(value, numbers.Integral)
-        spec = "," if whole else ",.0f" if abs(float(value)) >= 100 else ".3g"
-    return format(value, spec)
-
-
-def _tex(text: str) -> str:
-    line = re.sub(r"[\s\x00-\x1f]+", " ", text)
-    safe = unicode_to_latex(line, unknown_char_policy="keep", unknown_char_warning=False)
-    safe = re.sub(r"-(?=-)", "-{}", safe.replace("|", r"\textbar{}"))
-    return "{}" * safe.startswith(("[", "*")) + safe  # which the \\ before them would take as its options
+    if spec is not None:
+        return format(value, spec)
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    return f"{value:,.0f}" if abs(float(value)) >= 100 else f"{value:.3g}"

@@ -77,7 +77,8 @@ def _fold(sources: list[str], *, label: str = "Code", opened: bool = False) -> s
     if not sources:
         return ""
     blocks = "".join(map(markup.code, sources))
-    return f'<details class="code"{" open" * opened}><summary>{label}</summary>{blocks}</details>'
+    state = " open" if opened else ""
+    return f'<details class="code"{state}><summary>{label}</summary>{blocks}</details>'
 
 
 def _offer_other_tables(page: Any) -> None:
@@ -103,12 +104,15 @@ def _grid(table: Any) -> list[list[str]]:
         for cell in line.find_all(["th", "td"]):
             while (down, across) in places:
                 across += 1
-            tall, wide = (
-                int(n) if (n := cell.get(key, "")).isdecimal() else 1 for key in ("rowspan", "colspan")
-            )
+            tall, wide = _span(cell, "rowspan"), _span(cell, "colspan")
             places |= {(down + i, across + j): text_of(cell) for i in range(tall) for j in range(wide)}
     width = 1 + max((across for _, across in places), default=-1)
     return [[places.get((down, across), "") for across in range(width)] for down in range(len(lines))]
+
+
+def _span(cell: Any, direction: str) -> int:
+    given = cell.get(direction, "")
+    return int(given) if given.isdecimal() else 1
 
 
 def text_of(tag: Any) -> str:
@@ -124,8 +128,9 @@ def _name_parts(page: Any, name: str) -> None:
     for part in page.select("h1, h2, h3, .downloads"):
         if part.name != "p":
             section = text_of(part)
-            seen[anchor := section.replace(" ", "-")] += 1
-            part["id"] = anchor + f"-{seen[anchor]}" * (seen[anchor] > 1)
+            anchor = section.replace(" ", "-")
+            seen[anchor] += 1
+            part["id"] = anchor if seen[anchor] == 1 else f"{anchor}-{seen[anchor]}"
             continue
         what = "figure" if part.parent.name == "figure" else "table"
         seen[f" {what}"] += 1
@@ -161,7 +166,10 @@ def for_git_hosts(notebook: Any) -> Any:
         for output in cell.get("outputs", []):
             for kind in ("svg", "pdf", "csv", "tex"):
                 output.get("metadata", {}).get(MARK, {}).pop(kind, None)
-    for place, cell in enumerate(notebook.cells if (answer := answer_of(notebook)) else []):
+    answer = answer_of(notebook)
+    if not answer:
+        return notebook
+    for place, cell in enumerate(notebook.cells):
         if cell.cell_type == "markdown" and cell.source.startswith("# "):
             title, question, *rest = [*str(cell.source).split("\n\n", 2), ""]
             cell.source = f"{title}\n\n{question}"

@@ -26,18 +26,21 @@ for (const el of document.querySelectorAll("[data-explorer]")) mount(el, JSON.pa
 
 
 def framed(article: Any, title: str, **navigation: Any) -> str:
-    """A whole page. Its policy allows no request, and no script but the explorer's."""
-    style, script = (_HERE / "page.css").read_text("utf-8") + CODE_STYLE, ""
+    """A whole page. Its policy allows no request, and no script but the explorer's and the one that sorts."""
+    style = (_HERE / "page.css").read_text("utf-8") + CODE_STYLE
+    script = ""
     policy = (
         "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
     )
     if article.select_one("[data-explorer]"):
         explorer = _HERE.parent / "explorer"
         style += (explorer / "sliders.css").read_text("utf-8")
-        script = (explorer / "sliders.js").read_text("utf-8") + _START
-        policy += (
-            f"; script-src 'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
-        )
+        script += (explorer / "sliders.js").read_text("utf-8") + _START
+    if article.select_one(".long"):
+        script += (_HERE / "sorting.js").read_text("utf-8")
+    if script:
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        policy += f"; script-src 'sha256-{digest}'"
     sections = [(heading["id"], text_of(heading)) for heading in article.select("h2[id]")]
     return TEMPLATES.get_template("page.html").render(
         article=str(article),

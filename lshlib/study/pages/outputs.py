@@ -84,7 +84,9 @@ def _figure(output: Any) -> str:
     about = output.metadata.get("image/png") or output.metadata.get(_KINDS[kind][1], {})
     size = ""
     if isinstance(width := about.get("width"), int):
-        size = f' width="{width}"' + f' style="min-width:{round(0.65 * width)}px"' * (width > _WIDE)
+        size = f' width="{width}"'
+        if width > _WIDE:
+            size += f' style="min-width:{round(0.65 * width)}px"'
     picture = f'<img alt="{escape(about.get("alt", ""))}"{size} src="{_address(kind, content)}">'
     rank = "" if marked.get("finding") is None else f' data-finding="{escape(str(marked["finding"]))}"'
     caption = f'<figcaption class="caption">{escape(marked.get("caption", ""))}</figcaption>'

@@ -22,6 +22,12 @@ from lshlib.study.pages.markup import markdown
 from lshlib.study.results import store
 
 FINDINGS = 3
+# The front page opens with a link to each of these reports that the study has.
+_POINTERS = {
+    "01-start-here": "Locality-sensitive hashing (LSH) finds similar pairs without comparing all of them. "
+    "If it is new to you, begin with",
+    "12-reproduction": "For the published tables and figures beside ours, see",
+}
 _WRITTEN_LAST = ("index.html", "README.md", "results.csv")
 
 
@@ -85,18 +91,17 @@ def write_index(
         ],
         "data": [f"{describe(data)}. {plain(_credit(data))}".strip() for data in manifest["data"].values()],
         "front": front,
+        "pointers": [
+            (_POINTERS[one.source], one) for one in _first_of_each(others) if one.source in _POINTERS
+        ],
         "findings": _findings([front] if front else others),
     }
     _write_readme(out, facts)
     page = _front_page(out, facts)
-    names = ", ".join(dict.fromkeys(_label(data) for data in manifest["data"].values()))
+    names = ", ".join(dict.fromkeys(store.data_label(data) for data in manifest["data"].values()))
     html = framed(page, f"{manifest['title']}: {names}", root="", next=next(iter(others), None), **site)
     store.write(out / "index.html", html)
     store.write(out / ".nojekyll", "")  # or GitHub Pages would read the files as its own templates
-
-
-def _label(data: Mapping[str, Any]) -> str:
-    return data["name"] + " (synthetic)" * data["synthetic"] + ", items" * (data["compared"] == "items")
 
 
 def _credit(data: Mapping[str, Any]) -> str:
@@ -104,7 +109,7 @@ def _credit(data: Mapping[str, Any]) -> str:
 
 
 def _reports(out: Path, manifest: Mapping[str, Any]) -> Iterator[Report]:
-    labels = {key: _label(data) for key, data in manifest["data"].items()}
+    labels = {key: store.data_label(data) for key, data in manifest["data"].items()}
     shared = Counter(labels.values())
     labels = {key: f"{text}, {key}" if shared[text] > 1 else text for key, text in labels.items()}
     for entry in manifest["reports"]:
@@ -135,14 +140,20 @@ def _told_apart(reports: list[Report]) -> list[Report]:
     return reports
 
 
+def _first_of_each(reports: list[Report]) -> list[Report]:
+    """Of a notebook that ran on several data sets, just the first report."""
+    first: dict[str, Report] = {}
+    for report in reports:
+        first.setdefault(report.source, report)
+    return list(first.values())
+
+
 def _findings(reports: list[Report]) -> list[Report]:
     """The reports with the best ranked figures, and of one notebook on several data sets just the first.
 
     If none marks a figure, those that show stored results come first.
     """
-    reports = [
-        report for k, report in enumerate(reports) if report.source not in (r.source for r in reports[:k])
-    ]
+    reports = _first_of_each(reports)
     ranks = {report: report.figure[0] for report in reports if report.figure}
     marked = [report for report, rank in ranks.items() if rank < float("inf")]
     return sorted(marked or ranks, key=lambda report: (ranks[report], not report.reads_results))[:FINDINGS]
@@ -167,6 +178,8 @@ def _front_page(out: Path, facts: dict[str, Any]) -> Any:
         for part in parts:
             for tag in [part, *part.select("[id]")]:
                 del tag["id"]
+            for link in part.select("a[href^='#']"):
+                link["href"] = f"reports/{report.file}.html{link['href']}"
             for number in part.select(".number"):  # it is the figure's number in its own report
                 number.decompose()
         return "".join(map(str, parts))
@@ -179,20 +192,29 @@ def _front_page(out: Path, facts: dict[str, Any]) -> Any:
 
 def _write_readme(out: Path, facts: dict[str, Any]) -> None:
     """A git host shows notebooks and not pages, and pictures only from files."""
-    pictures = {}
-    for number in range(FINDINGS):
-        file = f"reports/finding-{number + 1}.png"
+    files = [f"reports/finding-{number + 1}.png" for number in range(FINDINGS)]
+    for file in files:
         (out / file).unlink(missing_ok=True)
-        for report in facts["findings"][number : number + 1]:
-            every = [output for cell in report.notebook.cells for output in cell.get("outputs", [])]
-            shown = [output for output in every if "image/png" in output.get("data", {})]
-            marked = [output for output in shown if outputs.marks(output).get("finding") == report.figure[0]]
-            for output in (marked or shown)[:1]:
-                store.write(out / file, base64.b64decode(output.data["image/png"]))
-                pictures[report] = output.metadata.get("image/png", {}).get("alt", report.title), file
+    pictures = {}
+    for file, report in zip(files, facts["findings"], strict=False):
+        if output := _picture(report):
+            store.write(out / file, base64.b64decode(output.data["image/png"]))
+            alt = output.metadata.get("image/png", {}).get("alt", report.title)
+            pictures[report] = {"file": file, "alt": alt, "caption": outputs.marks(output).get("caption", "")}
 
     def answer(report: Report) -> str:
-        return re.sub(r"\]\((?![a-z]+:|#)", "](reports/", answer_of(report.notebook))
+        """With its links as seen from the folder above."""
+        text = answer_of(report.notebook).replace("](#", f"]({report.file}.ipynb#")
+        return re.sub(r"\]\((?![a-z]+:)", "](reports/", text)
 
     text = TEMPLATES.get_template("front.md").render(facts, pictures=pictures, answer=answer, plain=plain)
     store.write(out / "README.md", re.sub(r"\n{3,}", "\n\n", text))
+
+
+def _picture(report: Report) -> Any:
+    """The notebook's output that holds the figure of `Report.figure`, if that is a PNG."""
+    every = [output for cell in report.notebook.cells for output in cell.get("outputs", [])]
+    shown = [output for output in every if "image/png" in output.get("data", {})]
+    rank = report.figure[0] if report.figure else None
+    marked = [output for output in shown if outputs.marks(output).get("finding") == rank]
+    return next(iter(marked or shown), None)

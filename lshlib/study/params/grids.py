@@ -2,16 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from lshlib.core.banding import Banding
+from lshlib.core.families import FAMILIES
+from lshlib.core.measures import get_measure
 from lshlib.helpers.errors import InputError, unknown
 from lshlib.helpers.usercode import file_of
+from lshlib.helpers.words import counted
 
 MAX_SETTINGS = 5_000  # in one notebook run
+MOST_LISTED = 8  # cases in a note
 SETTING = ["family", "hyperplanes", "signature_score", "signature_threshold", "length", "rows", "bands"]
 
 Value = TypeVar("Value")
@@ -43,13 +47,18 @@ class Section(BaseModel):
         except ValidationError as failure:
             error = failure.errors()[0]
             where = " > ".join(f"#{part + 1}" if type(part) is int else str(part) for part in error["loc"])
-            cause = error.get("ctx", {}).get("error") or f"{error['msg']} (got {error['input']!r:.60})."
-            cause = "This key is required." if error["type"] == "missing" else cause
+            if error["type"] == "missing":
+                cause = "This key is required."
+            else:  # our own message, or else pydantic's
+                cause = error.get("ctx", {}).get("error") or f"{error['msg']} (got {error['input']!r:.60})."
             raise InputError(f"{where}: {cause}" if where else str(cause)) from None
 
 
 class Grid(Section):
-    """Every combination of the values given. Two of length, rows and bands settle the third."""
+    """Every combination of the values given. Two of length, rows and bands settle the third.
+
+    If the length is no multiple of the other one, the signature is as many whole bands as fit in it.
+    """
 
     family: OneOrMore[str | None] = Field([None], min_length=1)
     hyperplanes: OneOrMore[str] = Field(["gaussian"], min_length=1)
@@ -70,10 +79,32 @@ class Grid(Section):
             rows, bands = _rows_and_bands(*(given.pop(key) for key in ("length", "rows", "bands")))
             yield Banding(rows=rows, bands=bands, **given)
 
+    def shortened(self) -> Iterator[dict[str, int]]:
+        """The lengths that are not used in full: each as `asked`, with the `rows` and `bands` that fit."""
+        for length, some_rows, some_bands in itertools.product(self.length, self.rows, self.bands):
+            rows, bands = _rows_and_bands(length, some_rows, some_bands)
+            if length is not None and rows * bands < length:
+                yield {"asked": length, "rows": rows, "bands": bands}
+
+
+def shortening_note(shortened: Iterable[Mapping[str, int]]) -> str:
+    """A sentence on what `Grid.shortened` lists."""
+    cases = sorted({(one["asked"], one["rows"], one["bands"]) for one in shortened})
+    listed = [
+        f"{asked} gives {counted(bands, 'band')} of {rows} (h = {rows * bands})"
+        for asked, rows, bands in cases
+    ]
+    if len(listed) > MOST_LISTED:
+        listed[MOST_LISTED:] = [f"and so on for {len(listed) - MOST_LISTED} more"]
+    return f"A length that does not divide evenly takes as many whole bands as fit: {'; '.join(listed)}."
+
 
 def usual_family(measure: str) -> str:
     """The name of the family that a measure has if none is given."""
-    return "default" if file_of(measure) else "minhash" if measure == "jaccard" else "hyperplanes"
+    if file_of(measure):
+        return "default"
+    family = get_measure(measure).family(width=1)
+    return next(name for name, kind in FAMILIES.items() if type(family) is kind)
 
 
 def _rows_and_bands(length: Any, rows: Any, bands: Any) -> tuple[int, int]:
@@ -86,10 +117,14 @@ def _rows_and_bands(length: Any, rows: Any, bands: Any) -> tuple[int, int]:
                 "Give two of the three, and the third follows."
             )
         return rows, bands
-    if length % (rows or bands):
-        given = f"rows {rows}" if rows else f"bands {bands}"
-        raise InputError(f"length {length} is not rows × bands: it is no multiple of {given}.")
-    return rows or length // bands, bands or length // rows
+    if length < (rows or bands):
+        given = f"one band of {rows} rows" if rows else f"{bands} bands"
+        raise InputError(
+            f"length {length} is too short for {given}. Give a length of {rows or bands} or more."
+        )
+    if rows:
+        return rows, length // rows
+    return length // bands, bands
 
 
 def expand(grids: list[Grid]) -> list[Banding]:

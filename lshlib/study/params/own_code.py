@@ -14,6 +14,7 @@ import pandas as pd
 import lshlib
 from lshlib import theory
 from lshlib.core.banding import Banding
+from lshlib.core.measures import get_measure
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.usercode import file_of
@@ -61,8 +62,8 @@ class OwnCode:
         few = replace(ratings, matrix=ratings.matrix[:40], users=ratings.users[:40])
         lshlib.similarity(few, few.users[1:], few.users[:-1], self.here(measure))
         for family, length in {banding.family: banding.length for banding in bandings}.items():
-            lshlib.signatures(few, self.here(measure), length=length, family=self.here(family))
-            _law(self.here(measure), self.here(family), np.linspace(0, 1, 5))
+            lshlib.signatures(few, self.here(measure), length=length, family=self.here(family), width=1)
+            _collision_probabilities(self.here(measure), self.here(family), np.linspace(0, 1, 5))
 
 
 def check_families(ratings: Ratings, measure: str, families: Iterable[str | None]) -> pd.DataFrame:
@@ -75,12 +76,19 @@ def check_families(ratings: Ratings, measure: str, families: Iterable[str | None
     for family in dict.fromkeys(families):
         if file_of(family) or file_of(measure):
             verdict = lshlib.check_family(family or measure, ratings, measure)
-            law = _law(measure, family, np.linspace(0, 1, 1001)) if verdict.law_holds else []
+            law = (
+                _collision_probabilities(measure, family, np.linspace(0, 1, 1001))
+                if verdict.law_holds
+                else []
+            )
             rows.append((family, verdict.ok, verdict.law_holds, str(verdict), law))
     return pd.DataFrame(rows, columns=["family", "ok", "law_holds", "verdict", "law"])
 
 
-def _law(measure: str, family: str | None, similarities: np.ndarray) -> list[float]:
+def _collision_probabilities(measure: str, family: str | None, similarities: np.ndarray) -> list[float]:
+    """Empty where there is none, and for a distance, whose values have no upper end."""
+    if get_measure(measure).is_distance:
+        return []
     try:
         return np.clip(theory.collision_probability(measure, similarities, family=family), 0, 1).tolist()
     except InputError as error:

@@ -1,11 +1,19 @@
 """A params file: what a study runs. docs/sweeps.md describes the keys."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import yaml
-from pydantic import BeforeValidator, ConfigDict, Field, JsonValue, WrapValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    PlainSerializer,
+    WrapValidator,
+    model_validator,
+)
 
 from lshlib.core.measures import Goal, get_measure
 from lshlib.helpers.errors import InputError, unknown
@@ -23,6 +31,18 @@ _OR_AUTO = WrapValidator(lambda value, check: value if value == "auto" else chec
 def _short_for(key: str) -> BeforeValidator:
     """Lets a bare text stand for a section with that one key."""
     return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+def _one_or_several(value: Any, check: Callable[[Any], Any]) -> Any:
+    """A number, which stays one, or a list of numbers."""
+    if not isinstance(value, list):
+        return check(value)
+    if not value:
+        raise InputError("The list is empty. Give one or more numbers.")
+    return list(dict.fromkeys(check(one) for one in value))
+
+
+Limits = Annotated[float | None, WrapValidator(_one_or_several), PlainSerializer(lambda value: value)]
 
 
 class Data(Section):
@@ -44,7 +64,8 @@ class Experiment(Section):
     data: OneOrMore[str] = []  # none named is all of them
     first: Count | None = None
     measure: OneOrMore[str] = Field(min_length=1)
-    threshold: Annotated[float | None, _OR_AUTO] = None
+    threshold: Annotated[Limits, _OR_AUTO] = None  # of the similarities among the measures
+    radius: Limits = None  # of the distances
     min_shared: Annotated[int, Field(ge=0)] | None = None
     settings: Annotated[OneOrMore[Grid], Field(min_length=1), _OR_AUTO]
     recall: OneOrMore[Annotated[float, Field(gt=0, lt=1)]] = [0.99]
@@ -52,10 +73,18 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _check(self) -> "Experiment":
-        for name in self.measure:
-            if not file_of(name):  # the agenda finds the user's files
-                self.goal(name)
-        expand([] if self.settings == "auto" else self.settings)
+        distances = [_is_distance(name) for name in self.measure]
+        if self.radius is not None and not any(distances):
+            raise InputError("A radius is for the distances hamming and euclidean. Give a threshold instead.")
+        if any(distances) and self.is_auto:
+            raise InputError("`auto` knows the similarities only. Give a distance a radius and a grid.")
+        if all(distances) and self.threshold is not None:
+            raise InputError(f"{self.measure[0]} is a distance: give a radius, and no threshold.")
+        for search in self.split():
+            if not file_of(search.measure[0]):  # the agenda finds the user's files
+                search.goal(search.measure[0])
+        if self.settings != "auto":
+            expand(self.settings)
         return self
 
     @property
@@ -63,14 +92,26 @@ class Experiment(Section):
         """Whether the data has yet to settle its threshold or its settings."""
         return "auto" in (self.threshold, self.settings)
 
+    def split(self) -> Iterator["Experiment"]:
+        """A copy for each measure, and for each of its thresholds or radii."""
+        for measure in self.measure:
+            key = "radius" if _is_distance(measure) else "threshold"
+            given = getattr(self, key)
+            for value in given if isinstance(given, list) else [given]:
+                update = {"measure": [measure], "threshold": None, "radius": None}
+                yield self.model_copy(update=update | {key: value})
+
     def goal(self, measure: str) -> Goal:
-        if get_measure(measure).is_distance:
-            raise InputError(f"Sweeps cover similarities, and {measure} is a distance. Use `lshlib pairs`.")
+        """Which pairs a part from `split` is to find."""
         threshold = None if self.threshold == "auto" else self.threshold
-        return Goal.of(measure, threshold=threshold, min_shared=self.min_shared)
+        return Goal.of(measure, threshold=threshold, radius=self.radius, min_shared=self.min_shared)
 
 
-class Report(Section):
+def _is_distance(measure: str) -> bool:
+    return not file_of(measure) and get_measure(measure).is_distance
+
+
+class ReportEntry(Section):
     notebook: str
     data: str | None = None
     parameters: dict[str, JsonValue] = {}
@@ -97,8 +138,8 @@ class Study(Section):
         [16, 64, 256, 1024], min_length=1, max_length=7
     )
     experiments: list[Experiment] = Field([], max_length=100)
-    reports: list[Annotated[Report, _short_for("notebook")]] = Field(
-        [Report(notebook="05-sweep-report"), Report(notebook="04-signature-error")], max_length=100
+    reports: list[Annotated[ReportEntry, _short_for("notebook")]] = Field(
+        [ReportEntry(notebook="05-sweep-report"), ReportEntry(notebook="04-signature-error")], max_length=100
     )
 
     @model_validator(mode="after")
@@ -110,11 +151,11 @@ class Study(Section):
         return self
 
     def searches(self, datasets: list[str]) -> Iterator[Experiment]:
-        """The experiments on these data sets, split up so that each has one data set and one measure."""
+        """The experiments on these data sets, in parts with one data set, one measure and one threshold."""
         for experiment in self.experiments:
-            for name in (name for name in experiment.data or datasets if name in datasets):
-                for measure in experiment.measure:
-                    yield experiment.model_copy(update={"data": [name], "measure": [measure]})
+            for name in experiment.data or datasets:
+                if name in datasets:
+                    yield from experiment.model_copy(update={"data": [name]}).split()
 
 
 def read_study(path: Path) -> Study:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +13,13 @@ import nbformat
 from lshlib.helpers.errors import InputError, unknown
 from lshlib.helpers.files import note_input, replacing
 from lshlib.study.notebook.parameters import assigned
+from lshlib.study.params.schema import FINDINGS
 from lshlib.study.results.store import unix_lines
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel carries them inside the package; in a checkout they lie beside it.
 BUILT_IN = _PACKAGE / "templates" if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
+KINDS = ("exact", "experiment", "luck")  # of runs, each named after its notebook
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,14 @@ class Notebook:
     parameters: dict[str, Any]  # with their defaults, where those are plain values
     files: dict[str, bytes]  # the Python files that it finds in its working folder
     built_in: bool  # its code and its files are ours, so it leaves nothing behind in a kernel
+    reads: tuple[str, ...] | None  # the kinds of runs that it reads, if its metadata says
+    needs_experiments: bool  # it has nothing to show on a data set without them
+
+    def check_parameters(self, names: Iterable[str]) -> None:
+        """Refuse a parameter that it does not declare, of which papermill would only warn."""
+        for name in names:
+            if name not in self.parameters:
+                raise unknown(f"parameter of {self.name}", name, self.parameters)
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,29 @@ class Task:
     notebook: Notebook
     parameters: dict[str, Any]
     entry: dict[str, Any]  # what the manifest says of it
+
+    @property
+    def experiments(self) -> list[str]:
+        """The names in a report's parameter `experiments`. None named is all of them."""
+        names = (self.notebook.parameters | self.parameters).get("experiments")
+        if names is None:
+            return []
+        return names if isinstance(names, list) else [names]
+
+    def reads(self, runs: list["Task"]) -> list["Task"]:
+        """Which of these runs a report reads: of its data set, the kinds it declares, and its experiments."""
+        if "results" not in self.notebook.parameters:
+            return []
+        kinds = KINDS if self.notebook.reads is None else self.notebook.reads
+        runs = [run for run in runs if self.entry["dataset"] in (None, run.entry["dataset"])]
+        runs = [run for run in runs if run.entry["kind"] in kinds or run.entry["kind"] == "exact"]
+        chosen = [
+            run for run in runs if any(name in self.experiments for name in run.entry.get("experiments", []))
+        ]
+        if not chosen:
+            return runs
+        answers = {run.entry["exact"] for run in chosen}
+        return [run for run in runs if run.name in answers] + chosen
 
 
 def find_notebook(name: str, beside: Path) -> Notebook:
@@ -53,19 +87,49 @@ def _read(path: Path) -> Notebook:
     note_input(path)
     content = path.read_bytes()
     try:
-        cells = [cell for cell in nbformat.reads(content.decode(), 4).cells if cell.cell_type == "code"]
+        notebook = nbformat.reads(content.decode(), 4)
+        cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
         # papermill's own inspection misses some valid lines, so the cell is parsed as Python.
         tagged = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
         parameters = _defaults("".join(tagged[:1]))
     except Exception as error:  # nbformat has no one error for a damaged file
         raise InputError(f"{path} is not a notebook that can be run: {error!s:.200}") from None
     code = "\n".join(cell.source for cell in cells)
-    named = re.findall(r"\w+", " ".join(re.findall(r"(?m)^ *(?:from \w+|import .+)|\w+(?=\.py\b)", code)))
-    beside = [path.with_name(f"{name[:200]}.py") for name in named]
-    files = {file.name: unix_lines(file.read_bytes()) for file in beside if file.is_file()}
-    ours = BUILT_IN / "notebooks" / path.name
-    same = path == ours or ours.is_file() and (one := _read(ours)).code == code and one.files == files
-    return Notebook(path.stem, content, code, parameters, files, same)
+    files = _files_beside(path, code)
+    reads, needs_experiments = _needs(path, notebook.metadata.get("lshlib", {}), parameters)
+    return Notebook(
+        path.stem, content, code, parameters, files, _is_ours(path, code, files), reads, needs_experiments
+    )
+
+
+def _files_beside(path: Path, code: str) -> dict[str, bytes]:
+    """The Python files beside a notebook that its code imports, or names as in `study.beside("mine.py")`."""
+    imports = re.findall(r"(?m)^ *(?:from \w+|import .+)", code)
+    names = re.findall(r"\w+", " ".join(imports)) + re.findall(r"\w+(?=\.py\b)", code)
+    beside = [path.with_name(f"{name[:200]}.py") for name in names]
+    return {file.name: unix_lines(file.read_bytes()) for file in beside if file.is_file()}
+
+
+def _is_ours(path: Path, code: str, files: dict[str, bytes]) -> bool:
+    original = BUILT_IN / "notebooks" / path.name
+    if path == original:
+        return True
+    if not original.is_file():
+        return False
+    ours = _read(original)
+    return ours.code == code and ours.files == files
+
+
+def _needs(path: Path, declared: Any, parameters: dict[str, Any]) -> tuple[tuple[str, ...] | None, bool]:
+    """From the key `lshlib` in a notebook's metadata. docs/reports.md describes it."""
+    if not isinstance(declared, dict) or not isinstance(declared.get("reads", []), list):
+        raise InputError(f'{path}: the metadata `lshlib` must be like {{"reads": ["exact", "experiment"]}}.')
+    for kind in declared.get("reads", []):
+        if kind not in KINDS:
+            raise unknown(f"kind of run in the metadata of {path}:", kind, KINDS)
+    reads = tuple(declared["reads"]) if "reads" in declared else None
+    usually = "dataset" in parameters and path.stem != FINDINGS
+    return reads, bool(declared.get("needs_experiments", usually))
 
 
 def _defaults(cell: str) -> dict[str, Any]:

@@ -11,12 +11,13 @@ from lshlib.core.measures import Goal
 from lshlib.helpers.words import counted
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError, unknown
-from lshlib.study.results import store
-from lshlib.study.params.grids import SETTING, usual_family
+from lshlib.study.results import older_formats, store
+from lshlib.study.params.grids import SETTING, shortening_note, usual_family
 from lshlib.study.results.summaries import SEARCH, Results
 
 Folder = str | os.PathLike[str]
-_NEWER = ["family", "signature_score", "min_shared", "search", "setting"]  # than format 1; they come last
+# Columns that format 1 lacks. They come last, so that the others keep their places.
+_NEWER = ["family", "signature_score", "min_shared", "search", "setting", "precision", "exact", "is_distance"]
 
 
 def read(folder: Path, dataset: str | None = None, experiments: list[str] | None = None) -> Results:
@@ -38,6 +39,9 @@ def read(folder: Path, dataset: str | None = None, experiments: list[str] | None
     samples = _stack(folder, runs, "sample.parquet")
     samples["signature"] = samples.pop("agreeing") / samples["length"]
     luck = _stack(folder, lucky, "luck.parquet", [*SETTING, "setting", "seed", "found", "recall"])
+    shortened = [
+        case for run in runs for name in run["experiments"] for case in run.get("shortened", {}).get(name, [])
+    ]
     return Results(
         data=manifest["data"][dataset],
         machine=f"{counted(threads, 'thread')} of {record['processor']}",
@@ -52,8 +56,16 @@ def read(folder: Path, dataset: str | None = None, experiments: list[str] | None
         .drop(columns="seed", errors="ignore")
         .drop_duplicates(["search", "family"], ignore_index=True),
         luck=luck.drop_duplicates(["search", "setting", "seed"]),  # with no t′, two scores are one
-        tally=_stack(folder, lucky, "tally.parquet", ["similarity", "pairs"]),
+        tally=_tally(folder, exact, lucky),
+        notes=[shortening_note(shortened)] if shortened else [],
     )
+
+
+def _tally(folder: Path, exact: list[dict[str, Any]], lucky: list[dict[str, Any]]) -> pd.DataFrame:
+    """Each search's tally: that of its exact run or, where an older notebook made that, of its luck run."""
+    has_one = {run["name"] for run in exact if (folder / "runs" / run["name"] / "tally.parquet").exists()}
+    entries = exact + [run for run in lucky if run["exact"] not in has_one]
+    return _stack(folder, entries, "tally.parquet", ["similarity", "pairs", "estimate"])
 
 
 def exact_pairs(
@@ -67,11 +79,12 @@ def exact_pairs(
     """All true pairs: as stored in the sweep's folder `results` for this very data, or else found now."""
     goal = Goal.of(measure, threshold=threshold, min_shared=min_shared)
     wanted = ["exact", ratings.fingerprint, goal.measure.name, goal.threshold]
-    for entry in _manifest(Path(results))["runs"] if results else []:
-        run = Path(results or "", "runs", entry["name"])
-        same = [entry[key] for key in ("kind", "fingerprint", "measure", "threshold")] == wanted
-        if same and entry.get("min_shared", 0) == goal.min_shared and store.is_finished(run):
-            return pd.read_parquet(run / "pairs.parquet")
+    if results:
+        for entry in _manifest(Path(results))["runs"]:
+            run = Path(results, "runs", entry["name"])
+            same = [entry[key] for key in ("kind", "fingerprint", "measure", "threshold")] == wanted
+            if same and entry.get("min_shared", 0) == goal.min_shared and store.is_finished(run):
+                return pd.read_parquet(run / "pairs.parquet")
     return lshlib.similar_pairs(ratings, measure, threshold=threshold, min_shared=min_shared, recall=1)
 
 
@@ -81,14 +94,21 @@ def all_runs(folder: Path) -> pd.DataFrame:
     for dataset, data in manifest["data"].items():
         runs = [entry for entry in _finished(folder, manifest, dataset)[0] if entry["kind"] == "experiment"]
         if runs:
-            table = _stack(folder, runs, "settings.csv").drop(columns=["goal", "search", "setting"])
+            table = _stack(folder, runs, "settings.csv")
+            if table["is_distance"].any():
+                table["radius"] = table["threshold"].where(table["is_distance"])
+            table = table.drop(columns=["goal", "search", "setting", "is_distance"])
             about = {"dataset": dataset, "synthetic": data["synthetic"]}
             tables.append(table.assign(**about)[[*about, *table.columns]])
     return pd.concat(tables) if tables else pd.DataFrame(columns=["dataset"])
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
-    manifest = store.read_json(folder / store.MANIFEST)
+    manifest = store.read_manifest(folder)
+    if manifest is None and (folder / store.MANIFEST).exists():
+        raise InputError(
+            f"{folder / store.MANIFEST} is damaged. Sweep into that folder again, which keeps its finished runs."
+        )
     if manifest is None:
         raise InputError(
             f"No results of a sweep in {folder}. Make them with: lshlib sweep params/quick.yml --out {folder}"
@@ -128,34 +148,54 @@ def _stack(
 
 
 def _table(folder: Path, entry: dict[str, Any], file: str) -> pd.DataFrame:
-    """A table of one run, with columns that say which run it is, and what format 1 left unsaid."""
+    """A table of one run, with columns that say which run it is, and its recall and precision."""
     path = folder / "runs" / entry["name"] / file
     table = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
+    answer = folder / "runs" / entry.get("exact", entry["name"]) / "exact.csv"
+    truth = pd.read_csv(answer).to_dict("records")[0]
+    table = older_formats.completed(table, file, truth["all_pairs"])
     if "found" in table:
-        truth = pd.read_csv(folder / "runs" / entry["exact"] / "exact.csv").to_dict("records")[0]
         table = table.assign(all_pairs=truth["all_pairs"], true_pairs=truth["true_pairs"])
         table["recall"] = table["found"].astype(float) / (truth["true_pairs"] or float("nan"))
-    usual = usual_family(entry["measure"])
-    if {"family", "length"} & set(table):
-        table["family"] = table["family"].astype(object).fillna(usual) if "family" in table else usual
-    if "bands" in table:
-        table["signature_score"] = table.get("signature_score", "share")
-        table["signature_threshold"] = table["signature_threshold"].astype(float)
-        table["setting"] = [_setting_name(row, usual) for row in table.itertuples()]
     if file == "settings.csv":
+        table["precision"] = table["found"] / table["signature_pairs"].where(table["signature_pairs"] > 0)
         table = pd.concat({name: table.iloc[rows] for name, rows in entry["experiments"].items()})
         table = table.reset_index(level=0, names=["experiment", None])
-    shared, first = entry.get("min_shared", 0), entry["first"] or 0
-    goal = f"{entry['measure']} > {entry['threshold']:g}" + f" with ≥ {shared:,} shared" * bool(shared)
-    about = {"goal": goal, "first": first}
-    about |= {key: entry[key] for key in ("measure", "threshold", "seed") if key in entry}
-    table = table.assign(**about, min_shared=shared, search=goal + f", first {first:,} ratings" * bool(first))
+    usual = usual_family(entry["measure"])
+    if "family" in table:
+        table["family"] = table["family"].astype(object).fillna(usual)
+    if "bands" in table:
+        table["signature_threshold"] = table["signature_threshold"].astype(float)
+        table["setting"] = [_setting_name(row, usual) for row in table.itertuples()]
+    about = _about(entry)
+    table = table.assign(**about)
     older = [name for name in dict.fromkeys([*about, *table.columns]) if name not in _NEWER]
     return table[older + [name for name in _NEWER if name in table]]
 
 
+def _about(entry: dict[str, Any]) -> dict[str, Any]:
+    """The columns that tell a run's search and seed."""
+    shared = entry.get("min_shared", 0)
+    is_distance = entry.get("is_distance", False)
+    goal = f"{entry['measure']} {'≤' if is_distance else '>'} {entry['threshold']:g}"
+    if shared:
+        goal += f" with ≥ {shared:,} shared"
+    search = f"{goal}, first {entry['first']:,} ratings" if entry["first"] else goal
+    about = {"goal": goal, "first": entry["first"] or 0}
+    about |= {key: entry[key] for key in ("measure", "threshold", "seed") if key in entry}
+    return about | {"min_shared": shared, "search": search, "is_distance": is_distance}
+
+
 def _setting_name(row: Any, usual: str) -> str:
-    cut = "" if pd.isna(row.signature_threshold) else f"t′={row.signature_threshold:g}"
-    score = "(angle)" if cut and row.signature_score == "angle" else ""
-    words = ["" if row.family == usual else row.family, cut, score, f"r={row.rows} b={row.bands}"]
-    return " ".join(filter(None, [*words, "" if row.hyperplanes == "gaussian" else row.hyperplanes]))
+    """Such as "t′=0.4 r=5 b=30". What is as usual goes unsaid."""
+    words = []
+    if row.family != usual:
+        words.append(row.family)
+    if pd.notna(row.signature_threshold):
+        words.append(f"t′={row.signature_threshold:g}")
+        if row.signature_score == "angle":
+            words.append("(angle)")
+    words.append(f"r={row.rows} b={row.bands}")
+    if row.hyperplanes != "gaussian":
+        words.append(row.hyperplanes)
+    return " ".join(words)

@@ -22,9 +22,18 @@ from lshlib.helpers.files import replacing
 from lshlib.study.results.published import origin
 from lshlib.helpers.workers import cores
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST, RECORD, SEAL = "study.json", "run.json", "SHA256SUMS"
 SAVING = ".saving"  # a lock, and not a sweep's: that one marks a folder in which files may be replaced
+_KEYS = {  # of each part of a manifest
+    "study": {"title"},
+    "data": {"name", "description", "fingerprint", "origin", "synthetic", "compared", "rows", "ratings"},
+    "run": {"name", "dataset", "first", "measure", "threshold", "fingerprint"},
+    "exact": set(),
+    "experiment": {"exact", "seed", "experiments"},
+    "luck": {"exact", "experiments"},
+    "report": {"name", "dataset"},
+}
 
 
 def write(path: Path, content: bytes | str) -> None:
@@ -49,17 +58,46 @@ def read_json(path: Path) -> dict[str, Any] | None:
     return content
 
 
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """A study's manifest, or None if it is missing, damaged, or lacks a key that every format has."""
+    manifest = read_json(folder / MANIFEST)
+    if manifest is None:
+        return None
+    try:
+        parts = [(manifest, "study")]
+        parts += [(data, "data") for data in manifest["data"].values()]
+        parts += [(run, "run") for run in manifest["runs"]]
+        parts += [(run, run["kind"]) for run in manifest["runs"]]
+        parts += [(report, "report") for report in manifest["reports"]]
+        whole = manifest["data"] and all(_KEYS[kind] <= part.keys() for part, kind in parts)
+    except (KeyError, TypeError, AttributeError):
+        return None
+    return manifest if whole else None
+
+
 def describe(ratings: Ratings) -> dict[str, Any]:
     return {
         "name": ratings.name,
         "description": repr(ratings),
+        "facts": ratings.facts,
         "fingerprint": ratings.fingerprint,
         "origin": origin(ratings),
         "synthetic": ratings.synthetic,
         "compared": "items" if ratings.transposed else "users",
         "rows": int(ratings.matrix.shape[0]),
+        "columns": int(ratings.matrix.shape[1]),
         "ratings": int(ratings.matrix.nnz),
     }
+
+
+def data_label(data: Mapping[str, Any]) -> str:
+    """A short name for what `describe` tells of, such as "netflix-like (synthetic)"."""
+    label = data["name"]
+    if data["synthetic"]:
+        label += " (synthetic)"
+    if data["compared"] == "items":
+        label += ", items"
+    return label
 
 
 def environment() -> dict[str, Any]:

@@ -14,12 +14,12 @@ from lshlib.core.banding import Banding, family_of
 from lshlib.helpers.errors import InputError, unknown
 from lshlib.helpers.usercode import file_of
 from lshlib.study.params.datasets import Sources
-from lshlib.study.params.grids import MAX_SETTINGS, expand, usual_family
+from lshlib.study.params.grids import MAX_SETTINGS, expand, shortening_note, usual_family
 from lshlib.study.params.own_code import OwnCode
-from lshlib.study.params.schema import FINDINGS, Experiment, Report, Study
-from lshlib.study.params.templates import Task, find_notebook
+from lshlib.study.params.schema import Experiment, ReportEntry, Study
+from lshlib.study.params.templates import KINDS, Task, find_notebook
 from lshlib.study.results import store
-from lshlib.study.running import needs
+from lshlib.study.running import old_notebooks
 
 MAX_RUNS = 2_000  # notebook runs in a study
 MAX_ROWS = 200_000  # settings times seeds in a study
@@ -31,8 +31,9 @@ class _Search(NamedTuple):
     dataset: str
     first: int | None
     measure: str
-    threshold: float
+    threshold: float  # or the radius
     min_shared: int
+    is_distance: bool
 
 
 @dataclass
@@ -40,6 +41,7 @@ class _Group:
     """What one kernel measures for each seed: all settings for a search."""
 
     experiments: dict[str, list[Banding]] = field(default_factory=dict)
+    shortened: dict[str, list[dict[str, int]]] = field(default_factory=dict)  # lengths, by experiment
     recalls: set[float] = field(default_factory=set)
     luck: dict[str, int] = field(default_factory=dict)  # seeds to try, by experiment
     lucky: list[Banding] = field(default_factory=list)  # the settings to try them on
@@ -50,6 +52,8 @@ class _Group:
 
 
 class Agenda:
+    """The `runs` and `reports` of a study. `beside` is the params file's folder."""
+
     def __init__(
         self,
         study: Study,
@@ -63,7 +67,7 @@ class Agenda:
         self._sources = Sources(study.data, beside, shelf)
         self.notes = self._sources.notes
         self._own = OwnCode(beside)
-        self._notebooks = {name: find_notebook(name, beside) for name in ("exact", "experiment", "luck")}
+        self._notebooks = {name: find_notebook(name, beside) for name in KINDS}
         self.reports = list(self._reports(out))
         self._front_page = self._find_front_page()
         asked = list(study.searches(self._sources.names))
@@ -85,8 +89,13 @@ class Agenda:
         self._stamp = [_library_digest(), store.environment()]
         self.runs = [task for one in self._groups(self.searches).items() for task in self._runs(*one)]
         self._sources.forget()
+        shortened = [
+            case for search in self.searches for grid in search.settings for case in grid.shortened()
+        ]
+        if shortened:
+            log(shortening_note(shortened))
         for report in self.reports:
-            needs.check_report(report, self.runs)
+            old_notebooks.check_report(report, report.reads(self.runs))
 
     def manifest(self) -> dict[str, Any]:
         return {
@@ -99,7 +108,7 @@ class Agenda:
 
     def read_by(self, reports: Iterable[Task]) -> list[Task]:
         """The runs that these reports read."""
-        names = {run.name for report in reports for run in needs.read_by(report, self.runs)}
+        names = {run.name for report in reports for run in report.reads(self.runs)}
         return [run for run in self.runs if run.name in names]
 
     def _settled(self, search: Experiment) -> Experiment:
@@ -133,10 +142,10 @@ class Agenda:
                 self._front_page = None
         return resolved
 
-    def _needs_runs(self, report: Report, dataset: str) -> bool:
+    def _needs_runs(self, report: ReportEntry, dataset: str) -> bool:
         notebook = find_notebook(report.notebook, self._beside)
         on_it = (report.data or next(iter(self.study.data))) == dataset
-        return on_it and "read_results" in notebook.code and notebook.name != FINDINGS
+        return on_it and notebook.needs_experiments
 
     def definite(self) -> Study:
         """The study as it is run, with nothing left to `auto`."""
@@ -151,6 +160,9 @@ class Agenda:
             _within(rows, MAX_ROWS, "searches (settings × seeds)")
             group = groups.setdefault(key, _Group())
             group.experiments.setdefault(search.name, []).extend(settings)
+            for grid in search.settings:
+                for case in grid.shortened():
+                    group.shortened.setdefault(search.name, []).append(case)
             group.recalls.update(search.recall)
             if search.luck:
                 group.luck[search.name] = max(search.luck, group.luck.get(search.name, 0))
@@ -169,17 +181,20 @@ class Agenda:
         for banding in {(one.family, one.signature_score): one for one in settings}.values():
             family_of(replace(banding, family=self._own.here(names[banding.family])), goal)
         names |= {family: None for family in names if str(family).lower() == usual_family(measure)}
-        key = _Search(search.data[0], search.first, measure, goal.threshold, goal.min_shared)
+        key = _Search(
+            search.data[0], search.first, measure, goal.threshold, goal.min_shared, goal.measure.is_distance
+        )
         return key, [replace(banding, family=names[banding.family]) for banding in settings]
 
     def _runs(self, search: _Search, group: _Group) -> list[Task]:
-        name, first, measure, threshold, min_shared = search
-        goal = {"measure": measure, "threshold": threshold}
-        goal |= {"min_shared": min_shared} if min_shared else {}  # release 0.2.0's notebooks lack it
+        name, first, measure, threshold, min_shared, is_distance = search
+        goal = {"measure": measure, "radius" if is_distance else "threshold": threshold}
+        if min_shared:  # release 0.2.0's notebooks lack it
+            goal["min_shared"] = min_shared
         shared = self._sources.parameters(name, first) | goal | {"threads": self._threads, "output": "."}
         entry = search._asdict() | {"fingerprint": self._sources.describe(name, first)["fingerprint"]}
         short = re.sub(r"[^\w-]", "", measure.rpartition(":")[2])[:40]
-        stem = "-".join([name, *([f"first{first}"] if first else []), short])
+        stem = f"{name}-first{first}-{short}" if first else f"{name}-{short}"
         tasks = [self._run("exact", f"{stem}-exact", shared, entry)]
         entry |= {"exact": tasks[0].name}
         position = {banding: number for number, banding in enumerate(group.bandings)}
@@ -192,7 +207,7 @@ class Agenda:
                 "signature_lengths": sorted(set(self.study.signature_lengths)),
                 "seed": seed,
             }
-            more = {"seed": seed, "experiments": members}
+            more = {"seed": seed, "experiments": members, "shortened": group.shortened}
             tasks.append(self._run("experiment", f"{stem}-seed{seed}", shared | own, entry | more))
         if group.luck:
             own = {"settings": [_setting(banding) for banding in dict.fromkeys(group.lucky)]}
@@ -204,7 +219,8 @@ class Agenda:
     def _run(self, kind: str, stem: str, parameters: dict[str, Any], entry: dict[str, Any]) -> Task:
         """A run is named by all that its results depend on, so an old one can never pass for it."""
         notebook = self._notebooks[kind]
-        needs.check_run(notebook, parameters)
+        old_notebooks.check(notebook, parameters)
+        notebook.check_parameters(parameters)
         names = [parameters["measure"], [one.get("family") for one in parameters.get("settings", [])]]
         notebook = replace(notebook, files=notebook.files | self._own.files(names))
         inputs = parameters | {"data": entry["fingerprint"], "data_options": None}
@@ -216,7 +232,7 @@ class Agenda:
         taken: set[str] = set()
         for report in self.study.reports:
             notebook = find_notebook(report.notebook, self._beside)
-            needs.check_names(notebook, report.parameters)
+            notebook.check_parameters(report.parameters)
             if clash := [key for key in report.parameters if key in _FILLED_IN]:
                 raise InputError(
                     f"The sweep sets {clash[0]!r} of {notebook.name}. Choose data with its `data` key."
@@ -247,8 +263,10 @@ class Agenda:
 def _setting(banding: Banding) -> dict[str, Any]:
     """A grid of one. It has the keys that release 0.2.0 lacks only where they are used."""
     keys = ["rows", "bands", "signature_threshold", "hyperplanes"]
-    keys += ["family"] * (banding.family is not None)
-    keys += ["signature_score"] * (banding.signature_score != "share")
+    if banding.family is not None:
+        keys.append("family")
+    if banding.signature_score != "share":
+        keys.append("signature_score")
     return {key: getattr(banding, key) for key in keys}
 
 

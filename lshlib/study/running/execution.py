@@ -60,7 +60,9 @@ class Kernels:
     """
 
     def __init__(self, jobs: int) -> None:
-        self._jobs, self._threads, self._shelf = jobs, ThreadPoolExecutor(jobs), Scratch()
+        self.jobs = jobs
+        self._threads = ThreadPoolExecutor(jobs)
+        self._shelf = Scratch()
         self._kernels: dict[int, Kernel] = {}  # by thread
         self._futures: list[Future[Outcome]] = []
         self.shelf = self._shelf.path  # for data that the kernels need not read again
@@ -77,7 +79,7 @@ class Kernels:
         notebook = nbformat.writes(nbformat.v4.new_notebook(cells=cells)).encode()
 
         def start() -> None:
-            for _ in range(min(self._jobs, cores())):
+            for _ in range(min(self.jobs, cores())):
                 self.submit(notebook, {}, tidy=True)
 
         timer = threading.Timer(0.5, start)

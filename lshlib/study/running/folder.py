@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -53,16 +53,21 @@ def begin(out: Path, manifest: dict[str, Any]) -> None:
     """Put the new manifest in place, without any page that was drawn from other results."""
     for path in [*(out / name for name in REPLACED), *out.glob("reports/*")]:
         refuse_input(path)
-    old = store.read_json(out / store.MANIFEST) or {}
+    old = store.read_manifest(out) or {}
     same = all(old.get(key) == manifest[key] for key in ("data", "runs"))
-    stale = [out / _SPARE_TABLE] + ([] if same else [out / name for name in _SUMMARIES])
+    stale = [out / _SPARE_TABLE]
+    if not same:
+        stale += [out / name for name in _SUMMARIES]
     for report in old.get("reports", []):
         if not same or report not in manifest["reports"]:
             stale += [out / "reports" / f"{Path(report['name']).name}.{end}" for end in ("ipynb", "html")]
     drafts = f".{'?' * 12}.part*"  # left by a sweep that was killed
     for path in [*stale, *out.glob(drafts), *out.glob(f"reports/{drafts}")]:
-        with suppress(*[PermissionError] * (path.suffix == ".csv")):  # see `keep_table`
+        try:
             path.unlink(missing_ok=True)
+        except PermissionError:
+            if path.suffix != ".csv":  # a table may be open in Excel, which `keep_table` deals with
+                raise
     store.write_json(out / store.MANIFEST, manifest)
     store.write(out / "runs" / ".gitattributes", "* -text\n")  # git must not change what has a checksum
 

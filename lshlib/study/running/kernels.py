@@ -110,6 +110,9 @@ def _environment(scratch: Path, shelf: Path) -> dict[str, str]:
     """This process's, for a kernel in another folder, without the user's IPython and plot settings."""
     environment = dict(os.environ, IPYTHONDIR=str(scratch / "ipython"), LSHLIB_SWEEP=str(shelf))
     environment.pop("MPLBACKEND", None)
+    # matplotlib takes the first settings that it finds, and this file comes before the user's own.
+    (scratch / "matplotlibrc").touch()
+    environment["MATPLOTLIBRC"] = str(scratch / "matplotlibrc")
     for name in ("LSHLIB_CACHE", "NUMBA_CACHE_DIR", "PYTHONPATH"):
         if environment.get(name):
             paths = environment[name].split(os.pathsep) if name == "PYTHONPATH" else [environment[name]]

@@ -1,13 +1,12 @@
 """The sweep: run what is missing, then render the reports."""
 
 import os
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lshlib.data.builtin import built_in
 from lshlib.helpers import progress
@@ -15,12 +14,13 @@ from lshlib.helpers.errors import InputError, unknown
 from lshlib.helpers.workers import cores
 from lshlib.study import pages
 from lshlib.study.auto.params_file import write_params
-from lshlib.study.params.schema import MAX_JOBS, Data, read_study
+from lshlib.study.params.schema import MAX_JOBS, Data, Study, read_study
 from lshlib.study.params.templates import Task
 from lshlib.study.results import store
 from lshlib.study.running import folder
 from lshlib.study.running.agenda import Agenda
 from lshlib.study.running.execution import Kernels, Outcome, run_notebook, with_files
+from lshlib.study.running.time_left import TimeLeft
 
 Log = Callable[[str], None]
 
@@ -31,6 +31,11 @@ class Summary:
     ran: int
     skipped: int
     failures: dict[Path, str]  # the executed notebook, and what went wrong in it
+
+
+class _News(NamedTuple):
+    log: Log
+    time_left: TimeLeft
 
 
 def sweep(
@@ -55,14 +60,7 @@ def sweep(
     log = log or (lambda line: None)
     params = Path(params)
     study = read_study(params)
-    name, main = next(iter(study.data.items()))
-    if data is not None:
-        source = data if built_in(data) else Path(data).expanduser().absolute()
-        main = Data.of({"source": str(source), "items": main.items})
-    options = dict(data_options or {})
-    if isinstance(titles := options.get("titles"), str | os.PathLike):
-        options["titles"] = str(Path(titles).expanduser().absolute())
-    study.data[name] = Data.of(main.model_dump() | options)
+    _replace_first_data(study, data, data_options or {})
     jobs = study.jobs if jobs is None else jobs
     if not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}.")
@@ -75,6 +73,20 @@ def sweep(
         with nullcontext() if executor and not study.reports else kernels.starting():
             agenda = Agenda(study, beside, out.absolute(), threads, log, kernels.shelf)
         return _carry_out(agenda, reports, beside, out, kernels, executor, log)
+
+
+def _replace_first_data(
+    study: Study, data: str | os.PathLike[str] | None, options: Mapping[str, Any]
+) -> None:
+    """Paths that are given to the sweep start from the current folder, not from the params file."""
+    name, main = next(iter(study.data.items()))
+    if data is not None:
+        source = data if built_in(data) else Path(data).expanduser().absolute()
+        main = Data.of({"source": str(source), "items": main.items})
+    options = dict(options)
+    if isinstance(options.get("titles"), str | os.PathLike):
+        options["titles"] = str(Path(options["titles"]).expanduser().absolute())
+    study.data[name] = Data.of(main.model_dump() | options)
 
 
 def _carry_out(
@@ -99,24 +111,28 @@ def _carry_out(
         skipped, unread = len(runs) - len(missing), len(agenda.runs) - len(runs)
         rest = f", {unread} not needed" if unread else ""
         log(f"Runs: {len(missing)} to do, {skipped} already finished{rest}.")
-        failures = _measure(missing, executor or kernels, out, log)
+        news = _News(log, TimeLeft(len(missing), len(chosen), kernels.jobs))
+        failures = _measure(missing, executor or kernels, out, news)
         notes = folder.keep_table(out)
-        with _outcomes(chosen, kernels, "Rendering reports", log) as outcomes:
+        with _outcomes(chosen, kernels, "Rendering reports", news) as outcomes:
             for task, outcome in outcomes:
                 notebook, error = _keep_report(out, task, outcome, agenda)
-                failures |= {notebook: error} if error else {}
+                if error:
+                    failures[notebook] = error
         pages.write_index(out, agenda.manifest(), agenda.notes + notes, failures)
     for note in notes:
         log(note)
     return Summary(out / "index.html", len(missing), skipped, failures)
 
 
-def _measure(tasks: list[Task], pool: Executor | Kernels, out: Path, log: Log) -> dict[Path, str]:
+def _measure(tasks: list[Task], pool: Executor | Kernels, out: Path, news: _News) -> dict[Path, str]:
     """Do the runs and store them. Those that try many seeds come last, since they need the true pairs."""
     failures = {}
     for label, lucky in [("Running", False), ("Trying more seeds", True)]:
         some = [task for task in tasks if (task.entry["kind"] == "luck") == lucky]
-        with _outcomes(list(_with_pairs(some, out)) if lucky else some, pool, label, log) as outcomes:
+        if lucky:
+            some = list(_with_pairs(some, out))
+        with _outcomes(some, pool, label, news) as outcomes:
             for task, outcome in outcomes:
                 notebook, error = folder.keep_run(out, task, outcome)
                 if error and any(name in error for name in task.notebook.files if name.endswith(".py")):
@@ -144,13 +160,12 @@ def _choose(reports: list[Task], names: Iterable[str] | None) -> list[Task]:
 
 @contextmanager
 def _outcomes(
-    tasks: list[Task], pool: Executor | Kernels, label: str, log: Log
+    tasks: list[Task], pool: Executor | Kernels, label: str, news: _News
 ) -> Iterator[Iterator[tuple[Task, Outcome]]]:
     """The outcomes as they come. Leaving the block early, as on Ctrl-C, drops those not yet started."""
     futures: dict[Future[Outcome], Task] = {}
 
     def outcomes() -> Any:
-        times = [time.monotonic()]
         for task in tasks:
             content = with_files(task.notebook.content, task.notebook.files)
             if isinstance(pool, Kernels):
@@ -158,6 +173,7 @@ def _outcomes(
             else:
                 futures[pool.submit(run_notebook, content, task.parameters)] = task
         with progress.bar(label, len(tasks), delay=0) as bar:
+            bar.bar_format = "{desc}: {n} of {total} |{bar:30}| {elapsed}{postfix}"  # with our own time left
             for done, future in enumerate(as_completed(futures), 1):
                 task = futures.pop(future)
                 try:
@@ -165,11 +181,13 @@ def _outcomes(
                 except Exception as error:  # a lost worker or a full scratch disk fails this run alone
                     outcome = Outcome(task.notebook.content, {}, f"{type(error).__name__}: {error}")
                 yield task, outcome
-                bar.update()
+                news.time_left.one_done()
+                left = news.time_left.in_words()
                 if bar.disable:  # as in a log file
-                    times.append(time.monotonic())
-                    left = _time_left(times, len(futures))
-                    log(f"{label}: {done} of {len(tasks)}, {task.name}{left * bool(futures)}")
+                    news.log(", ".join(filter(None, [f"{label}: {done} of {len(tasks)}", task.name, left])))
+                else:
+                    bar.set_postfix_str(left, refresh=False)
+                    bar.update()
 
     try:
         with closing(outcomes()) as stream:
@@ -177,13 +195,6 @@ def _outcomes(
     finally:
         for future in futures:
             future.cancel()
-
-
-def _time_left(times: list[float], count: int) -> str:
-    """From when the notebooks were submitted and ended. The first also waited for kernels and compiling."""
-    times = times[1:] if len(times) > 3 else times
-    left = max(count * (times[-1] - times[0]) / (len(times) - 1), 1)
-    return f", about {left:.0f} s left" if left < 100 else f", about {left / 60:.0f} min left"
 
 
 def _keep_report(out: Path, task: Task, outcome: Outcome, agenda: Agenda) -> tuple[Path, str | None]:
