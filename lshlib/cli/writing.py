@@ -1,11 +1,12 @@
-"""Writing a command's table: CSV to standard output, or a CSV, TSV, Parquet or xlsx file."""
+"""Writing a command's table: CSV to standard output, or a file in the format that its name says."""
 
+import mimetypes
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import click
 import pandas as pd
@@ -14,11 +15,52 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from lshlib.helpers.errors import InputError
-from lshlib.helpers.files import existing, note_input, refuse_input, replacing
+from lshlib.helpers.files import existing, naming_errors, note_input, refuse_input, replacing
 from lshlib.helpers.spreadsheets import defused, formulas
 
 XLSX_ROWS = 1_048_575
 ID_COLUMNS = ("a", "b", "id", "user", "item", "neighbor")  # written as they are; other text is free text
+_FORMATS = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".feather": "feather",
+    ".arrow": "feather",
+    ".xlsx": "xlsx",
+}
+_COMPRESSIONS = {".gz": "gzip", ".gzip": "gzip", ".zst": "zstd", ".lz4": "lz4"}
+# Formats that are not written, besides those that Python's mimetypes knows.
+_OTHER_FORMATS = """7z arff avro br bz2 db dbf docx dta duckdb fods hdf hdf5 ipc ipynb joblib jsonl lzma mat
+    md mtx ndjson npy npz numbers ods odt orc pickle pkl pptx psv rar rda rdata rds sas7bdat sav snappy sql
+    sqlite sqlite3 tgz toml xlsb xlsm xltx xz yaml yml z"""
+
+
+class _Target(NamedTuple):
+    """What a file's name says."""
+
+    format: str
+    compression: str | None
+
+
+def _target(path: Path) -> _Target:
+    """A name that says no format, such as pairs.txt, gets CSV. One that says another is refused."""
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    compression = _COMPRESSIONS[suffixes.pop()] if suffixes and suffixes[-1] in _COMPRESSIONS else None
+    last = suffixes[-1] if suffixes else ""
+    format = _FORMATS.get(last, "tsv" if ".tsv" in suffixes else "csv")
+    media_type = mimetypes.MimeTypes().types_map[True].get(last, "text/plain")
+    is_other = last[1:] in _OTHER_FORMATS.split() or media_type not in (
+        "text/plain",
+        "application/octet-stream",
+    )
+    if (is_other and last not in _FORMATS) or (compression and format not in ("csv", "tsv")):
+        raise InputError(
+            f"Cannot write {''.join(path.suffixes[-2:]) if compression else path.suffix} files. "
+            "Use .csv, .csv.gz, .tsv, .parquet, .feather or .xlsx."
+        )
+    return _Target(format, compression)
 
 
 def check_output(path: Path, data: str, *inputs: str | os.PathLike | None) -> None:
@@ -28,17 +70,18 @@ def check_output(path: Path, data: str, *inputs: str | os.PathLike | None) -> No
     command reads by other means, as paths or as "mine.py:Name". What names no file is passed over.
     """
     for source in filter(None, (data, *inputs)):
-        if file := existing(source) or existing(str(source).rpartition(":")[0]):
+        file = existing(source) or existing(str(source).rpartition(":")[0])
+        if file:
             note_input(file)
     refuse_input(path)
-    if path.exists() and (folder := existing(data)) and folder.resolve() in path.resolve().parents:
+    folder = existing(data)
+    if path.exists() and folder and folder.resolve() in path.resolve().parents:
         raise InputError(f"{path} is part of the input. Choose another name for the output.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'pairs.csv'}.")
     if not _is_stream(path) and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist or is read-only.")
-    if path.suffix.lower() in (".zip", ".bz2", ".xz", ".xls", ".json", ".npy", ".npz"):
-        raise InputError(f"Cannot write {path.suffix} files. Use .csv, .csv.gz, .tsv, .parquet or .xlsx.")
+    _target(path)
 
 
 def _is_stream(path: Path) -> bool:
@@ -61,19 +104,31 @@ def with_titles(table: pd.DataFrame, ratings: Any, *columns: str) -> pd.DataFram
 def write(tables: Iterable[pd.DataFrame], path: Path | None, *, sheet: str = "pairs") -> None:
     """Write one or more tables with the same columns as one. A file is replaced only once it is whole."""
     if path is None:
-        _write_text(tables, sys.stdout.buffer, ",")
+        with naming_errors("standard output"):
+            _write_text(tables, sys.stdout.buffer, ",")
     elif _is_stream(path):
-        with path.open("wb") as stream:
-            _write_text(tables, stream, ",")
+        with naming_errors(path), path.open("wb") as stream:
+            _write_as(_target(path), tables, stream, sheet)
     else:
-        with replacing(path) as draft:
-            if path.suffix.lower() == ".parquet":
-                _write_parquet(tables, draft)
-            elif path.suffix.lower() == ".xlsx":
-                _write_xlsx(tables, draft, sheet)
-            else:
-                with pa.output_stream(draft) as file:  # compresses by the suffix
-                    _write_text(tables, file, "\t" if ".tsv" in path.suffixes else ",")
+        with replacing(path) as draft, draft.open("wb") as file:
+            _write_as(_target(path), tables, file, sheet)
+
+
+def _write_as(target: _Target, tables: Iterable[pd.DataFrame], file: BinaryIO, sheet: str) -> None:
+    delimiter = "\t" if target.format == "tsv" else ","
+    if target.format == "xlsx":
+        _write_xlsx(tables, file, sheet)
+    elif target.format == "parquet":
+        from pyarrow.parquet import ParquetWriter
+
+        _write_typed(tables, file, ParquetWriter)
+    elif target.format == "feather":
+        _write_typed(tables, file, pa.ipc.new_file)
+    elif target.compression:
+        with pa.CompressedOutputStream(file, target.compression) as packed:
+            _write_text(tables, packed, delimiter)
+    else:
+        _write_text(tables, file, delimiter)
 
 
 def _as_arrow(frame: pd.DataFrame) -> pa.Table:
@@ -88,10 +143,11 @@ def _for_spreadsheets(tables: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     warned = False
     for frame in tables:
         for name in frame.columns.intersection(ID_COLUMNS):
-            if not warned and (risky := formulas(frame[name])).any():
+            risky = [] if warned else frame[name][formulas(frame[name])].tolist()
+            if risky:
                 warned = True
                 click.echo(
-                    f"Warning: a spreadsheet would run the id {frame[name][risky].iloc[0][:40]!r} as a "
+                    f"Warning: a spreadsheet would run the id {risky[0][:40]!r} as a "
                     "formula. To open the result in one, write an .xlsx file with -o.",
                     err=True,
                 )
@@ -117,18 +173,16 @@ def _write_text(tables: Iterable[pd.DataFrame], file: BinaryIO, delimiter: str) 
     file.flush()
 
 
-def _write_parquet(tables: Iterable[pd.DataFrame], path: Path) -> None:
-    from pyarrow import parquet
-
+def _write_typed(tables: Iterable[pd.DataFrame], file: BinaryIO, new_writer: Any) -> None:
     parts = map(_as_arrow, tables)
     first = next(parts)
-    with parquet.ParquetWriter(path, first.schema) as writer:
+    with new_writer(file, first.schema) as writer:
         writer.write_table(first)
         for part in parts:
             writer.write_table(part.cast(first.schema))
 
 
-def _write_xlsx(tables: Iterable[pd.DataFrame], path: Path, title: str) -> None:
+def _write_xlsx(tables: Iterable[pd.DataFrame], file: BinaryIO, title: str) -> None:
     """Ids are stored as text, so that a spreadsheet neither computes `=1+1` nor rounds a long number."""
     from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -165,7 +219,7 @@ def _write_xlsx(tables: Iterable[pd.DataFrame], path: Path, title: str) -> None:
         sheet.append(list(table.columns))
         for row in table.itertuples(index=False):
             sheet.append(list(map(stored, row)))
-        with ZipFile(path, "w", ZIP_DEFLATED) as archive:
+        with ZipFile(file, "w", ZIP_DEFLATED) as archive:
             ExcelWriter(book, archive).write_data()
     except BaseException:
         for stream in ("_rows", "_writer"):

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lshlib.cluster.parquet import Piece, read_piece
-from lshlib.data.ids import Ids, encode, joined
+from lshlib.data.advice.doubts import lists_links_once
+from lshlib.data.assembling import report_gaps
+from lshlib.data.entries import Entries, Gaps, all_rated
+from lshlib.data.ids import Ids, joined
+from lshlib.data.notes import Note
 from lshlib.data.read_options import Reading
-from lshlib.data.readers.assembly.rules import report_gaps
-from lshlib.data.readers.columns.entries import Entries, Gaps, all_rated
 
 
 class Tally(NamedTuple):
@@ -23,9 +25,10 @@ class Tally(NamedTuple):
 class Remarks(NamedTuple):
     """What a piece has to say for the line that tells what was understood."""
 
-    reading: Reading
+    notes: list[Note]
     rated: bool
     gaps: Gaps
+    lists_links_once: bool
 
 
 class Kept(NamedTuple):
@@ -41,21 +44,33 @@ class Census(NamedTuple):
     remarks: list[Remarks]  # by piece
 
 
-def usable(piece: Piece, reading: Reading, first: int | None, only: Kept | None) -> tuple[Entries, Remarks]:
-    """The `first` complete entries of a piece, and of those `only` the ones with these ids."""
-    reading = reading.again()
+def complete(piece: Piece, reading: Reading, first: int | None) -> tuple[Entries, Gaps]:
+    """The `first` complete entries of a piece, and what the others lack."""
     entries = read_piece(piece, reading)
     gaps, kept = entries.gaps()
     if first is not None:
         kept = kept & (kept.cumsum() <= first)
-    for ids, labels in zip((entries.users, entries.items), only or (), strict=False):
-        kept = kept & np.append(positions(ids.labels, labels) >= 0, False)[ids.codes]
-    return entries if kept.all() else entries.select(kept), Remarks(reading, entries.values is not None, gaps)
+    return entries if kept.all() else entries.select(kept), gaps
+
+
+def wanted(entries: Entries, reading: Reading, only: Kept | None) -> Entries:
+    """The entries, both ways if that is asked for, and of those `only` the ones with these ids."""
+    if reading.undirected:
+        entries = entries.both_ways()
+    if only is None:
+        return entries
+    kept_users = positions(entries.users.labels, only.users) >= 0
+    kept_items = positions(entries.items.labels, only.items) >= 0
+    return entries.select(kept_users[entries.users.codes] & kept_items[entries.items.codes])
 
 
 def count(piece: Piece, reading: Reading, first: int | None, only: Kept | None) -> Census:
-    entries, remarks = usable(piece, reading, first, only)
-    by_user, by_item = (Tally(ids.labels, np.bincount(ids.codes)) for ids in (entries.users, entries.items))
+    reading = reading.again()
+    entries, gaps = complete(piece, reading, first)
+    remarks = Remarks(reading.notes, entries.values is not None, gaps, lists_links_once(entries, reading))
+    entries = wanted(entries, reading, only)
+    by_user = Tally(entries.users.labels, np.bincount(entries.users.codes))
+    by_item = Tally(entries.items.labels, np.bincount(entries.items.codes))
     return Census(by_user, by_item, [remarks])
 
 
@@ -65,11 +80,7 @@ def merged(parts: list[Census]) -> Census:
 
 
 def _added(tallies: tuple[Tally, ...]) -> Tally:
-    labels = [tally.labels for tally in tallies]
-    if all(some.dtype == np.int64 for some in labels):
-        ids = encode(np.concatenate(labels))
-    else:
-        ids = joined([Ids(np.arange(len(some)), some) for some in labels])
+    ids = joined([Ids(np.arange(len(tally.labels)), tally.labels) for tally in tallies])
     counts = np.bincount(ids.codes, np.concatenate([tally.counts for tally in tallies]))
     return Tally(ids.labels, counts.astype(np.int64))
 
@@ -89,7 +100,8 @@ def report(remarks: list[Remarks], reading: Reading) -> bool:
     """Say of all pieces together what `lshlib.load` says of a table. Returns whether it has ratings."""
     filled = [one for one in remarks if one.gaps.rows]
     rated = all_rated(one.rated for one in filled)
-    reading.notes += dict.fromkeys(note for one in filled for note in one.reading.notes)
-    reading.warnings += dict.fromkeys(warning for one in filled for warning in one.reading.warnings)
+    for one in filled:
+        for note in one.notes:
+            reading.add(note)
     report_gaps(Gaps(*np.sum([one.gaps for one in remarks], axis=0).tolist()), reading)
     return rated

@@ -1,6 +1,5 @@
 """From a source to blocks on the workers, with the meaning that `lshlib.load` gives it."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -18,29 +17,20 @@ from lshlib.cluster.blocks import Blocks, block_edges, stacked
 from lshlib.cluster.parquet import Piece, parquet_files, pieces
 from lshlib.cluster.tasks import Cluster, Job, grouped
 from lshlib.core.funnel import Funnel
-from lshlib.data import loading
+from lshlib.data import assembling, loading
+from lshlib.data.advice import HEAD, Adviser, Overall
+from lshlib.data.entries import Entries
 from lshlib.data.ids import Ids
 from lshlib.data.notes import scale_note, sizes_in_words
+from lshlib.data.parsing.cells import narrowed
 from lshlib.data.ratings import Ratings, titles_of
 from lshlib.data.read_options import Reading
-from lshlib.data.readers.assembly.matrix import assemble
-from lshlib.data.readers.assembly.rules import (
-    check_left,
-    cut_at,
-    kept_items,
-    kept_users,
-    remark_on_ids,
-    report_repeats,
-)
-from lshlib.data.readers.assembly.titles import own_titles
-from lshlib.data.readers.cells.arrow import read_parquet
-from lshlib.data.readers.columns.entries import Entries
-from lshlib.data.readers.columns.values import narrowed
-from lshlib.data.readers.review.trials import Review
-from lshlib.data.readers.source.files import naming, on_disk
-from lshlib.helpers.errors import DataWarning, InputError
+from lshlib.data.readers.arrow import PARQUET
+from lshlib.data.sources import name_of, naming
+from lshlib.data.titles import own_titles
+from lshlib.data.unpacking import on_disk
+from lshlib.helpers.errors import InputError
 
-_OF_LOAD = ("users", "seed", "titles")  # the options that are not about reading a table
 Parcel = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows within the block, item numbers, ratings
 
 
@@ -72,27 +62,23 @@ def load(source: Any, client: Client, *, items: bool = False, **options: Any) ->
 
 
 def distribute(source: Any, cluster: Cluster, items: bool, options: dict[str, Any]) -> Loaded:
-    reading = Reading(**{name: value for name, value in options.items() if name not in _OF_LOAD})
-    name = loading.name_of(source)
+    reading = loading.reading_for(source, options)
+    name = name_of(source)
     with naming(name):
-        files = parquet_files(source, reading) if options.get("users") is None else []
-        if files:
-            with Review(reading) as review:
-                with naming(files[0][1]):
-                    review.keep(read_parquet(on_disk(*files[0]), reading, 0, 1), whole=False)
-                table = _Table(cluster, files, reading)
-                blocks = table.blocks(items)
-                review.judge(len(table.known["item"]), int(blocks.sizes.sum()))
-            if table.rated or table.scale[1] > 1:  # repeats that were added up are ratings too
-                reading.notes.append(scale_note(*table.scale))
+        files = parquet_files(source, reading)
     if not files:
         ratings = loading.load(source, **options)
         return _sent(ratings.T if items else ratings, cluster)
-    if options.get("titles") is not None:
-        role, titles = own_titles(options["titles"], table.known, reading)
-        blocks = replace(blocks, row_titles=titles["title"] if (role == "item") == items else None)
-    for warning in reading.warnings:
-        warnings.warn(f"{name}: {warning}", DataWarning, stacklevel=3)
+    with naming(name):
+        table = _SharedTable(cluster, files, reading)
+        blocks = table.blocks(items)
+    if table.rated or table.scale[1] > 1:  # repeats that were added up are ratings too
+        reading.add(scale_note(*table.scale))
+    if reading.titles is not None:
+        role, titles = own_titles(table.known, reading)
+        if role == ("item" if items else "user"):
+            blocks = replace(blocks, row_titles=titles["title"])
+    loading.warn_of(reading, name, stacklevel=3)
     return replace(blocks, description="; ".join([f"{name}: {blocks.description}", *reading.notes]))
 
 
@@ -105,35 +91,59 @@ def _sent(ratings: Ratings, cluster: Cluster) -> Loaded:
     )
 
 
-class _Table:
+class _SharedTable:
     """Parquet files, read twice: once to number the ids, and once to send each rating to its block."""
 
     def __init__(self, cluster: Cluster, files: list[tuple[Path, str]], reading: Reading) -> None:
-        self.cluster, self.reading, self.clock = cluster, reading, Funnel()
+        self.cluster = cluster
+        self.reading = reading
+        self.clock = Funnel()
+        first_path, first_name = files[0]
+        self.adviser = Adviser(on_disk(first_path, first_name), reading, is_whole=False)
         self.bytes = {"count": sum(path.stat().st_size for path, _ in files)}
         # Each piece, and how many of its complete entries to use if not all.
         self.pieces: dict[Piece, int | None] = dict.fromkeys(pieces(files, cluster.limits.ratings))
         self.only: Future | None = None  # the ids to keep, if not all
         if len(files) > 1:
             reading.note("source", f"{len(files):,} files")
+        elif first_name:
+            reading.note("source", f"from {first_name}")
+        reading.ignore([*PARQUET.ignores, "sheet"], PARQUET.name)
 
     def blocks(self, items: bool) -> Loaded:
-        """The steps of `assemble`. Dropping ratings changes the ids, so they are counted again."""
-        reading, whole = self.reading, self._census()
-        remarks = self._field(whole, "remarks")
-        self.rated = census.report(remarks, reading)
+        """The steps of `lshlib.load`. Dropping ratings changes the ids, so they are counted again."""
+        reading = self.reading
+        whole, remarks = self._checked_census()
         before = np.cumsum([0, *(one.gaps.complete for one in remarks)]).tolist()
-        if cut := cut_at(before[-1], reading):
+        cut = assembling.cut_at(before[-1], reading)
+        if cut is not None:
             left = zip(self.pieces, (cut - done for done in before), strict=False)
             self.pieces = {piece: first for piece, first in left if first > 0}
             whole = self._census()
-        blocks = self._shuffled(whole, items and not reading.filters, reading)
-        if reading.filters:
+        if reading.undirected:
+            assembling.report_both_ways(reading)
+        blocks = self._shuffled(whole, items and not reading.has_filters, reading)
+        if reading.has_filters:
             blocks = self._filtered(blocks, self._field(whole, "items.labels"), items)
         return blocks
 
+    def _checked_census(self) -> tuple[Future, list[census.Remarks]]:
+        """Count all pieces, and judge the reading here by the top of the first."""
+        first = next(iter(self.pieces))
+        with self.adviser.explaining_errors():
+            whole = self._census()
+            remarks = self._field(whole, "remarks")
+            self.rated = census.report(remarks, self.reading)
+        top, _ = census.complete(first._replace(stop=min(first.stop, HEAD)), self.reading.again(), None)
+        if len(top):
+            ratings = sum(one.gaps.complete for one in remarks)
+            once = all(one.lists_links_once for one in remarks if one.gaps.complete)
+            self.adviser.check(top, Overall(self._field(whole, "items.labels.size"), ratings, once))
+        return whole, remarks
+
     def _filtered(self, blocks: Loaded, item_ids: pd.Index, items: bool) -> Loaded:
-        users, columns = kept_users(blocks.sizes, self.reading), kept_items(blocks.holders(), self.reading)
+        users = assembling.kept_users(blocks.sizes, self.reading)
+        columns = assembling.kept_items(blocks.holders(), self.reading)
         if users.all() and columns.all() and not items:
             return blocks
         self.only = self.cluster.submit(census.Kept, blocks.users[users], item_ids[columns])
@@ -142,7 +152,7 @@ class _Table:
 
     def _jobs(self, function: Any, *more: Any) -> list[Job]:
         return [
-            (partial(function, piece, self.reading, first), self.only, *more)
+            (partial(function, piece, self.reading.again(), first), self.only, *more)
             for piece, first in self.pieces.items()
         ]
 
@@ -160,16 +170,19 @@ class _Table:
         return self.cluster.gather([self.cluster.submit(attrgetter(name), whole)])[0]
 
     def _shuffled(self, whole: Future, items: bool, told: Reading) -> Loaded:
-        cluster, rule = self.cluster, self.reading.repeats
+        cluster = self.cluster
         with self.clock.timing("shuffle"):
             rows = self._field(whole, "items" if items else "users")
             columns = self._field(whole, "users.labels" if items else "items.labels")
             width = len(columns)
-            check_left(width)
+            assembling.check_left(width)
             if max(len(rows.labels), width) >= 2**31:
                 raise InputError("There can be at most 2,147,483,647 users, and as many items.")
             edges = block_edges(rows.counts, cluster)
-            receivers = [partial(_block, (stop - start, width), rule) for start, stop in pairwise(edges)]
+            receivers = [
+                partial(_block, (stop - start, width), self.reading.repeats)
+                for start, stop in pairwise(edges)
+            ]
             matrices = cluster.exchange(
                 self._jobs(partial(_parcels, items=items), whole, cluster.submit(np.asarray, edges)),
                 receivers,
@@ -178,13 +191,16 @@ class _Table:
         sizes, lows, highs, held = zip(*facts, strict=True)
         total = sum(int(some.sum()) for some in sizes)
         self.bytes["shuffle"] = sum(held)
-        if repeats := int(rows.counts.sum()) - total:
-            report_repeats(repeats, self.rated, told)
-        self.known = dict(zip(("user", "item"), (rows.labels, columns)[:: -1 if items else 1], strict=True))
+        repeats = int(rows.counts.sum()) - total
+        if repeats:
+            assembling.report_repeats(repeats, self.rated, told)
+        if items:
+            self.known = {"user": columns, "item": rows.labels}
+        else:
+            self.known = {"user": rows.labels, "item": columns}
         for role, ids in self.known.items():
-            remark_on_ids(role, ids, self.reading)
-        n_users, n_items = (len(rows.labels), width)[:: -1 if items else 1]
-        said = sizes_in_words(n_users, n_items, total)
+            assembling.remark_on_ids(role, ids, self.reading)
+        said = sizes_in_words(len(self.known["user"]), len(self.known["item"]), total)
         self.scale = min(lows), max(highs)
         return Loaded(
             cluster, matrices, edges, rows.labels, np.concatenate(sizes), said, self.clock.seconds, self.bytes
@@ -202,17 +218,19 @@ def _parcels(
     items: bool,
 ) -> dict[int, Parcel]:
     """A piece's entries by block, under the whole data's numbers. Repeats stay in the file's order."""
-    entries, _ = census.usable(piece, reading, first, only)
-    sides = [(entries.users, whole.users.labels), (entries.items, whole.items.labels)]
-    (rows, row_labels), (columns, column_labels) = sides[:: -1 if items else 1]
-    row_of, column_of = (
-        census.positions(rows.labels, row_labels),
-        census.positions(columns.labels, column_labels),
-    )
+    entries, _ = census.complete(piece, reading, first)
+    entries = census.wanted(entries, reading, only)
+    rows, columns = entries.users, entries.items
+    row_of = census.positions(rows.labels, whole.users.labels)
+    column_of = census.positions(columns.labels, whole.items.labels)
+    if items:
+        rows, columns = columns, rows
+        row_of, column_of = column_of, row_of
     if min(row_of.min(initial=0), column_of.min(initial=0)) < 0:
         raise InputError(f"{piece.path.name} changed while it was being read. Run again.")
     block_of = np.searchsorted(edges, row_of, side="right") - 1
-    row_of, column_of = _small(row_of - edges[block_of]), _small(column_of)
+    row_of = _small(row_of - edges[block_of])
+    column_of = _small(column_of)
     values = np.ones(len(rows.codes), np.int8) if entries.values is None else narrowed(entries.values)
     return {
         block: (row_of[rows.codes[some]], column_of[columns.codes[some]], values[some])
@@ -227,7 +245,7 @@ def _small(numbers: np.ndarray) -> np.ndarray:
 def _block(shape: tuple[int, int], repeats: str | None, parcels: list[Parcel]) -> sparse.csr_array:
     rows, columns, values = (np.concatenate(parts) for parts in zip(*parcels, strict=True))
     entries = Entries(Ids(rows, pd.RangeIndex(shape[0])), Ids(columns, pd.RangeIndex(shape[1])), values)
-    return assemble(entries, Reading(repeats=repeats)).matrix
+    return assembling.assemble(entries, Reading(repeats=repeats)).matrix
 
 
 def _facts(matrix: sparse.csr_array) -> tuple[np.ndarray, float, float, int]:

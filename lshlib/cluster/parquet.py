@@ -1,19 +1,22 @@
 """Parquet files as pieces that a worker can read by itself."""
 
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lshlib.data import readers
 from lshlib.data.builtin import built_in
+from lshlib.data.entries import Entries
 from lshlib.data.read_options import Reading
-from lshlib.data.readers.cells.arrow import opened, read_parquet
-from lshlib.data.readers.columns import entries_of
-from lshlib.data.readers.columns.entries import Entries
-from lshlib.data.readers.source.files import naming, on_disk
-from lshlib.data.readers.source.folders import folder_files, ratings_files
+from lshlib.data.readers.arrow import PARQUET, parquet_file, read_parquet
+from lshlib.data.sources import files_in, naming, ratings_files
+from lshlib.data.unpacking import on_disk
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.files import existing
+
+_SLACK = 1.1  # a piece may have this many times the rows that are asked for
 
 
 class Piece(NamedTuple):
@@ -30,12 +33,14 @@ def parquet_files(source: Any, reading: Reading) -> list[tuple[Path, str]]:
     """The files that `lshlib.load` would read, in its order, if they are a Parquet table. Else none."""
     if not isinstance(source, str | os.PathLike) or source == "-" or built_in(source):
         return []
-    if reading.format not in (None, "table") or (path := existing(source)) is None:
+    path = existing(source)
+    if path is None or reading.format not in (None, "table"):
         return []
-    files = [(path := path.absolute(), "")]
+    path = path.absolute()
+    files = [(path, "")]
     if path.is_dir():
-        files = [(path / file.name, file.name) for file in ratings_files(folder_files(path))]
-    if all(path.is_file() and on_disk(path).read(4) == b"PAR1" for path, _ in files):
+        files = [(path / file.name, file.name) for file in ratings_files(files_in(path))]
+    if all(path.is_file() and PARQUET.recognises(on_disk(path), reading) for path, _ in files):
         return files
     return []
 
@@ -43,13 +48,14 @@ def parquet_files(source: Any, reading: Reading) -> list[tuple[Path, str]]:
 def pieces(files: list[tuple[Path, str]], rows: int) -> Iterator[Piece]:
     """Whole row groups where they are small enough, as a part of one is reached only by reading up to it."""
     for path, name in files:
-        with naming(name), opened(on_disk(path)) as file:
+        with naming(name), parquet_file(on_disk(path)) as file:
             groups = [file.metadata.row_group(k).num_rows for k in range(file.num_row_groups)]
-        cuts, end = [0], 0
+        cuts = [0]
+        end = 0
         for size in groups:
-            if end > cuts[-1] and end + size - cuts[-1] > 1.1 * rows:
+            if end > cuts[-1] and end + size - cuts[-1] > _SLACK * rows:
                 cuts.append(end)
-            parts = -(-size // int(1.1 * rows))
+            parts = math.ceil(size / int(_SLACK * rows))
             cuts += [end + size * k // parts for k in range(1, parts)]
             end += size
         for start, stop in zip(cuts, [*cuts[1:], end], strict=True):
@@ -63,6 +69,5 @@ def read_piece(piece: Piece, reading: Reading) -> Entries:
                 f"A worker cannot see {piece.path}, or it has changed. "
                 "Put the data where every worker finds it at the same path, such as on a shared disk."
             )
-        return entries_of(
-            read_parquet(on_disk(piece.path, piece.name), reading, piece.start, piece.stop), reading
-        )
+        entries = read_parquet(on_disk(piece.path, piece.name), reading, range(piece.start, piece.stop))
+        return readers.finished(entries, reading)

@@ -31,15 +31,25 @@ class Ids(NamedTuple):
         labels = self.labels[used]
         if labels.dtype == np.int64:
             return Ids(codes, labels)
-        return encode(labels).spread(codes)  # the ids that are left may all be integers
+        return encode(labels, trim=False).spread(codes)  # the ids that are left may all be integers
 
     def spread(self, codes: np.ndarray) -> "Ids":
         """The ids of the entries at `codes`, where -1 stays missing."""
         return Ids(np.append(self.codes.astype(np.int32), np.int32(-1))[codes], self.labels)
 
 
-def encode(column: Any) -> Ids:
-    """The ids in a NumPy, pandas or Arrow column."""
+def numbered(size: int) -> Ids:
+    """The ids 0, 1, 2 and so on."""
+    return Ids(np.arange(size, dtype=np.int32), pd.Index(np.arange(size)))
+
+
+def repeated(owners: Ids, sizes: list[int]) -> Ids:
+    """Each owner's id as often as it has items."""
+    return owners.spread(np.repeat(np.arange(len(sizes)), np.array(sizes, int)))
+
+
+def encode(column: Any, *, trim: bool = True) -> Ids:
+    """The ids in a NumPy, pandas or Arrow column. With `trim`, they lose the spaces around them."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "iu" and column.dtype != np.uint64:
         return _integers(column)
     column = as_arrow(column)
@@ -49,25 +59,36 @@ def encode(column: Any) -> Ids:
     if pa.types.is_floating(values.type):
         values = _whole_numbers(values)
     try:
-        texts = pc.utf8_trim(values.cast(pa.large_string()), SPACES)
+        texts = values.cast(pa.large_string())
     except pa.ArrowException:
         raise InputError(
             f"Ids must be whole numbers or text, not {values.type}. Choose another column."
         ) from None
+    if trim:
+        texts = pc.utf8_trim(texts, SPACES)
     return _texts(texts).spread(codes)
 
 
+def under_one_set_of_labels(parts: list[Ids]) -> list[Ids]:
+    """The same entries, numbered alike. The 7 of one part becomes "7" if another part has text."""
+    if all(part.labels.dtype == np.int64 for part in parts):
+        every = encode(np.concatenate([part.labels for part in parts]))
+    else:
+        texts = [as_arrow(part.labels).cast(pa.large_string()).combine_chunks() for part in parts]
+        every = encode(pa.chunked_array(texts), trim=False)
+    renumbered = []
+    start = 0
+    for part in parts:
+        stop = start + len(part.labels)
+        renumbered.append(Ids(every.codes[start:stop], every.labels).spread(part.codes))
+        start = stop
+    return renumbered
+
+
 def joined(parts: list[Ids]) -> Ids:
-    """The entries of several parts, one after the other, under one set of labels."""
-    labels = encode(
-        pa.chunked_array([as_arrow(p.labels).cast(pa.large_string()).combine_chunks() for p in parts])
-    )
-    starts = np.cumsum([0, *(len(part.labels) for part in parts)])
-    codes = [
-        Ids(labels.codes[start:stop], labels.labels).spread(part.codes).codes
-        for part, start, stop in zip(parts, starts, starts[1:], strict=False)
-    ]
-    return Ids(np.concatenate(codes), labels.labels)
+    """The entries of several parts, one after the other."""
+    parts = under_one_set_of_labels(parts)
+    return Ids(np.concatenate([part.codes for part in parts]), parts[0].labels)
 
 
 def listed(ids: Any) -> pd.Index:
@@ -92,11 +113,10 @@ def as_arrow(column: Any, *, lists: bool = False) -> pa.ChunkedArray:
         try:
             column = pa.array(column, from_pandas=True)
         except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-            texts = (None if pd.isna(cell) is True else cell_text(cell) for cell in column)
-            column = pa.array(
-                [text and text.encode(errors="backslashreplace") for text in texts], pa.string()
-            )
-    if pa.types.is_string_view(column.type) or pa.types.is_null(column.type):
+            column = pa.array([_utf8(cell) for cell in column], pa.string())
+    if pa.types.is_string_view(column.type):
+        column = _without_views(column)
+    if pa.types.is_null(column.type):
         column = column.cast(pa.large_string())
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
@@ -107,6 +127,23 @@ def as_arrow(column: Any, *, lists: bool = False) -> pa.ChunkedArray:
     return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
 
 
+def _utf8(cell: object) -> bytes | None:
+    return None if is_empty(cell) else cell_text(cell).encode(errors="backslashreplace")
+
+
+def _without_views(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Polars stores text as string views, which pyarrow 17 can read but not convert."""
+    try:
+        return column.cast(pa.large_string())
+    except pa.ArrowNotImplementedError:
+        return pa.array(column.to_pylist(), pa.large_string())
+
+
+def is_empty(cell: object) -> bool:
+    """Whether a cell is None or NaN. For a list, pandas would answer with an array."""
+    return pd.isna(cell) is True
+
+
 def is_list(column: Any) -> bool:
     """Whether each cell of an Arrow column is a list."""
     return pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
@@ -114,7 +151,9 @@ def is_list(column: Any) -> bool:
 
 def cell_text(cell: object) -> str:
     """A typed cell as text, in which 7.0 is 7."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else str(cell)
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    return str(cell)
 
 
 def distinct(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
@@ -132,7 +171,8 @@ def _integers(keys: np.ndarray) -> Ids:
         return Ids(codes.astype(np.int32), pd.Index(labels.astype(np.int64)))
     used = tally(keys, high - low + 1, low).sum(axis=0) > 0
     ranks = (used.cumsum() - 1).astype(np.uint16 if len(used) <= 1 << 16 else np.int32)
-    codes, gapless = np.empty(len(keys), ranks.dtype), used.all()
+    codes = np.empty(len(keys), ranks.dtype)
+    gapless = used.all()
 
     def work(_: int, share: slice) -> None:
         for block in blocks(share):
@@ -145,9 +185,8 @@ def _integers(keys: np.ndarray) -> Ids:
 def _whole_numbers(values: pa.Array) -> pa.Array:
     numbers = values.to_numpy(zero_copy_only=False)
     known = ~np.isnan(numbers)
-    bad = known & (
-        (numbers != np.floor(numbers)) | (np.abs(numbers) >= 2.0 ** (np.finfo(numbers.dtype).nmant + 1))
-    )
+    too_long = np.abs(numbers) >= 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
+    bad = known & ((numbers != np.floor(numbers)) | too_long)
     if bad.any():
         raise InputError(
             f"The id {quoted(numbers[bad][0])} is a fraction, or too long for a float to hold. "
@@ -170,8 +209,8 @@ def _texts(texts: pa.Array) -> Ids:
 
 def _one_spelling(texts: pa.Array) -> pa.Array:
     """Unicode can write é as one character or as two. Where an id comes both ways, it is one id."""
-    if pc.all(pc.string_is_ascii(texts)).as_py() or len(pc.utf8_normalize(texts, "NFD").unique()) == len(
-        texts.unique()
-    ):
+    if pc.all(pc.string_is_ascii(texts)).as_py():
+        return texts
+    if len(pc.utf8_normalize(texts, "NFD").unique()) == len(texts.unique()):
         return texts
     return pa.array([text and unicodedata.normalize("NFC", text) for text in texts.to_pylist()], texts.type)

@@ -1,127 +1,147 @@
-"""`load`: from whatever holds ratings to `Ratings`."""
+"""`load`: from whatever holds ratings to `Ratings`, by the steps that the package's docstring lists."""
 
-import os
+import inspect
 import warnings
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, ParamSpec
 
-from lshlib.data import standin
+from lshlib.data import assembling, readers, sources, standin, titles
+from lshlib.data.advice import Adviser
 from lshlib.data.builtin import built_in
-from lshlib.data.notes import as_note, scale_note
+from lshlib.data.entries import Entries
+from lshlib.data.notes import Note, as_note, scale_note
+from lshlib.data.parsing.cells import numbers
 from lshlib.data.ratings import Ratings
-from lshlib.data.read_options import Reading
-from lshlib.data.readers import flow
-from lshlib.data.readers.assembly.matrix import assemble, from_ratings
-from lshlib.data.readers.assembly.titles import with_own_titles
-from lshlib.data.readers.packages import READERS
-from lshlib.data.readers.source.files import naming
+from lshlib.data.read_options import OPTION_NAMES, Reading, ReadOptions
 from lshlib.helpers.errors import DataWarning, InputError
 
+# The options that still mean something once ratings have been read.
+_CHANGES = ("rating_column", "missing", "item_delimiter", "undirected", "first")
+_FILTERS = ("min_ratings", "max_ratings", "min_raters")
 
-def load(
-    source: Any,
-    *,
-    format: str | None = None,
-    user_column: str | int | None = None,
-    item_column: str | int | None = None,
-    rating_column: str | int | None = None,
-    header: bool | None = None,
-    skip_lines: int | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    missing: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    repeats: str | None = None,
-    min_ratings: int | None = None,
-    max_ratings: int | None = None,
-    min_raters: int | None = None,
-    first: int | None = None,
-    users: int | None = None,
-    seed: int | None = None,
-    titles: Any = None,
-    skip_columns: str | int | list[str | int] | None = None,
-    item_delimiter: str | None = None,
-    skip_incomplete: bool | None = None,
-    size_limit: float | None = None,
-) -> Ratings:
+P = ParamSpec("P")
+
+
+@dataclass
+class _Arguments(ReadOptions):
+    source: Any
+
+
+def _taking(arguments: Callable[P, Any]) -> Callable[[Callable[..., Ratings]], Callable[P, Ratings]]:
+    """Give a function the signature of a dataclass, so that editors and `help` show each option by name."""
+
+    def decorate(function: Any) -> Any:
+        function.__signature__ = inspect.signature(arguments).replace(return_annotation=Ratings)
+        meanings = [f"{option.name}: {option.metadata['help']}" for option in fields(ReadOptions)]
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *meanings])
+        return function
+
+    return decorate
+
+
+@_taking(_Arguments)
+def load(source: Any, **options: Any) -> Ratings:
     """Read ratings. The result prints as one line that says what was understood.
 
     `source` is a file, folder or archive, "-" for standard input, an open file, a DataFrame, an array, a
     SciPy matrix, a list or dict of sets, a dict of {item: rating} dicts, `Ratings`, "movielens", "groceries"
-    or "netflix-like" (synthetic, sized by `users` and drawn by `seed`). An option left at None is detected;
-    where that would be a guess, an InputError names it.
+    or "netflix-like" (synthetic, sized by `users` and drawn by `seed`).
 
-    format: "table" (a rating a row), "baskets", "adjacency", "wide", "libsvm" or "netflix".
-    user_column, item_column, rating_column: a name, or a position from 1. The rating may be "none".
-    header, skip_lines, delimiter, decimal, encoding, sheet: how the text or workbook is laid out.
-    skip_columns: names or positions to leave out of a wide, baskets or adjacency source.
-    item_delimiter: what separates the items within one cell.
-    skip_incomplete: drop the rows without a user or an item, however many they are.
-    size_limit: the gigabytes that a file may unpack to; by default a quarter of the memory.
-    missing: what stands for "not rated" besides an empty cell, such as "NA" or "0".
-    repeats: "last" (the default, with a warning), "first", "sum" or "mean".
-    first: use only so many ratings from the top of the source.
-    min_ratings, max_ratings: then keep the users whose number of ratings is in this closed range.
-    min_raters: and the items that at least so many users rated. Both count before either drops anything.
-    titles: names for the items or the users: a file or DataFrame of ids and names, a Series or a dict.
+    An option left at None is detected; where that would be a guess, an InputError names it. `missing` may be
+    a list, and `titles` a file, a DataFrame, a Series or a dict. `first` applies before `min_ratings`,
+    `max_ratings` and `min_raters`, which all count before any of them drops a rating.
     """
-    reading = Reading(
-        format=format, user_column=user_column, item_column=item_column, rating_column=rating_column,
-        header=header, skip_lines=skip_lines, delimiter=delimiter, decimal=decimal, missing=missing,
-        encoding=encoding, sheet=sheet, repeats=repeats, min_ratings=min_ratings, max_ratings=max_ratings,
-        min_raters=min_raters, first=first, skip_columns=skip_columns, item_delimiter=item_delimiter,
-        skip_incomplete=skip_incomplete, size_limit=size_limit,
-    )  # fmt: skip
-    known = built_in(source)
-    if known and source == "netflix-like":
-        source = standin.netflix_like(standin.USERS if users is None else users, 0 if seed is None else seed)
-    elif users is not None:
-        raise InputError(
-            "--users sets the size of netflix-like only. For a part of other data, pass --first."
-        )
-    ratings = _part_of(source, reading) if isinstance(source, Ratings) else _read(source, reading)
-    if titles is not None:
-        said = len(reading.notes)
-        ratings = with_own_titles(ratings, titles, reading)
-        ratings = replace(ratings, notes=(*ratings.notes, *reading.notes[said:]))
-    for warning in reading.warnings:
-        warnings.warn(f"{ratings.name}: {warning}", DataWarning, stacklevel=2)
+    reading = reading_for(source, options)
+    if built_in(source) and source == "netflix-like":
+        users = standin.USERS if reading.users is None else reading.users
+        ratings = _read_again(standin.netflix_like(users, reading.seed or 0), reading)
+    elif isinstance(source, Ratings):
+        ratings = _read_again(source, reading)
+    else:
+        ratings = _read(source, reading)
+    if reading.titles is not None:
+        before = len(reading.notes)
+        ratings = titles.with_own_titles(ratings, reading)
+        ratings = replace(ratings, notes=(*ratings.notes, *reading.notes[before:]))
+    warn_of(reading, ratings.name, stacklevel=2)
     return ratings
 
 
+def reading_for(source: Any, options: dict[str, Any]) -> Reading:
+    """The options, checked as far as they can be before anything is read."""
+    for name in options:
+        if name not in OPTION_NAMES:
+            raise TypeError(f"load() got an unexpected keyword argument {name!r}")
+    reading = Reading(**options)
+    readers.check_format(reading)
+    sources.tell_namesakes_apart(source, reading)
+    if not (built_in(source) and source == "netflix-like"):
+        if reading.users is not None:
+            raise InputError(
+                "--users sets the size of netflix-like only. For a part of other data, pass --first."
+            )
+        reading.ignore(["seed"], "any data but netflix-like")
+    return reading
+
+
+def warn_of(reading: Reading, name: str, stacklevel: int) -> None:
+    for note in reading.notes:
+        if note.advice:
+            warnings.warn(f"{name}: {note}. {note.advice}", DataWarning, stacklevel=stacklevel + 1)
+
+
 def _read(source: Any, reading: Reading) -> Ratings:
-    name, known = name_of(source), built_in(source)
-    with naming(name):
-        if known and not known.installed:
-            raise InputError(f"This data set needs the {known.extra} extra: {known.advice}.")
-        reading.titles = None if known else {}
-        ratings = READERS[source](reading) if known else flow.read(source, reading)
+    name = sources.name_of(source)
+    with sources.naming(name):
+        found = sources.find(source, reading)
+        entries = _checked_entries(found.parts, reading)
+        layout = entries.layout
+        ratings = assembling.assemble(entries, reading)
+        del entries  # to make room for the filters' copy
+        ratings = assembling.filtered(ratings, reading)
+        ratings = titles.with_movie_list(ratings, found, layout, reading)
     return replace(ratings, name=name, notes=(*reading.notes, *_scale(ratings)))
 
 
-def name_of(source: Any) -> str:
-    """What messages call a source: never a whole path."""
-    if not isinstance(source, str | os.PathLike):
-        return "ratings"
-    return "standard input" if source == "-" else Path(os.path.abspath(source)).name  # noqa: PTH100
+def _checked_entries(parts: list[Any], reading: Reading) -> Entries:
+    """A function of its own, so that a text file's bytes are freed before the entries are sorted."""
+    is_whole = len(parts) == 1
+    with sources.naming("" if is_whole else parts[0].name):
+        first = readers.opened(parts[0], reading)
+    adviser = Adviser(first, reading, is_whole=is_whole)
+    with adviser.explaining_errors():
+        entries = readers.read_all(first, parts, reading)
+        entries = assembling.complete_entries(entries, reading)
+    adviser.check(entries)
+    return entries
 
 
-def _scale(ratings: Ratings) -> list[str]:
-    return [scale_note(ratings.matrix.data.min(), ratings.matrix.data.max())] if ratings.rated else []
-
-
-def _part_of(ratings: Ratings, reading: Reading) -> Ratings:
+def _read_again(ratings: Ratings, reading: Reading) -> Ratings:
+    """Ratings that were read before, or the part of them that the options ask for."""
     reading.refuse_columns(ratings.name)
-    if not reading.filters and reading.first is None and reading.rating_column is None:
-        return ratings
-    part = assemble(from_ratings(ratings), reading)
-    notes = (
-        *(note for note in ratings.notes if as_note(note).kind != "scale"),
-        *reading.notes,
-        *_scale(part),
-    )
+    useful = [*_CHANGES, *_FILTERS, "titles", "users", "seed"]
+    if not ratings.rated:
+        useful.remove("missing")
+    reading.ignore([name for name in OPTION_NAMES if name not in useful], "ratings that are read already")
+    if not reading.has_filters and all(getattr(reading, name) is None for name in _CHANGES):
+        return replace(ratings, notes=(*ratings.notes, *reading.notes)) if reading.notes else ratings
+    entries = assembling.entries_of(ratings)
+    if entries.values is not None and reading.marks:
+        entries = replace(entries, values=numbers(entries.values, reading))
+    entries = readers.finished(entries, reading)
+    entries = assembling.complete_entries(entries, reading)
+    part = assembling.assemble(entries, reading)
+    del entries
+    part = assembling.filtered(part, reading)
+    earlier = [note for note in ratings.notes if as_note(note).kind != "scale"]
+    notes = (*earlier, *reading.notes, *_scale(part))
     return replace(
         ratings, matrix=part.matrix, users=part.users, items=part.items, rated=part.rated, notes=notes
     )
+
+
+def _scale(ratings: Ratings) -> list[Note]:
+    if not ratings.rated:
+        return []
+    return [scale_note(ratings.matrix.data.min(), ratings.matrix.data.max())]

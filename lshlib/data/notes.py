@@ -8,6 +8,7 @@ from lshlib.helpers.words import counted
 Kind = Literal[
     "source",  # which file, sheet or data set was read
     "layout",  # how its cells were understood
+    "cells",  # which cells of a matrix count as ratings
     "columns",  # where the users, the items and the ratings are
     "scale",  # the lowest and the highest rating
     "titles",  # where the names came from
@@ -24,13 +25,19 @@ class Note(str):
 
     kind: Kind
     columns: dict[str, str | int]  # by role, a column's name or its number from 1
+    advice: str  # what the user can do about it. A note that has advice is also a warning
 
     def __new__(
-        cls, text: str, kind: Kind = "layout", columns: Mapping[str, str | int] | None = None
+        cls,
+        text: str,
+        kind: Kind = "layout",
+        columns: Mapping[str, str | int] | None = None,
+        advice: str = "",
     ) -> Self:
         note = super().__new__(cls, text)
         note.kind = kind
         note.columns = dict(columns or {})
+        note.advice = advice
         return note
 
     @property

@@ -1,85 +1,136 @@
-"""What the user asked of the reader, and what the reader has to say in return."""
+"""The options of `load`, and the notes that one reading gathers."""
 
 import codecs
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
 from lshlib.data.notes import Kind, Note
 from lshlib.helpers.errors import InputError, unknown, whole_number
 
-FORMATS = ("table", "baskets", "adjacency", "wide", "libsvm", "netflix")
 REPEATS = ("last", "first", "sum", "mean")
 DELIMITERS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+TEXT_OPTIONS = ("header", "skip_lines", "delimiter", "encoding")
 _FORMAT_ALIASES = {"matrix": "wide", "triples": "table", "csv": "table", "svmlight": "libsvm"}
+_LEAST = {"skip_lines": 0, "min_ratings": 0, "max_ratings": 1, "min_raters": 0, "first": 1}
+
+Changes = dict[str, Any]  # some options, with other values than the user gave them
 
 
-Options = dict[str, Any]
-
-
-class Misread(InputError):
-    """An error that other options may settle. Those that do are added to the message, once tried.
-
-    `tries` are the likely ones; with `layouts`, every layout is. `otherwise` is said if none works.
-    """
-
-    def __init__(self, message: str, *tries: Options, layouts: bool = False, otherwise: str = "") -> None:
-        super().__init__(message)
-        self.tries, self.layouts, self.otherwise = tries, layouts, otherwise
+def _option(meaning: str, **flag: Any) -> Any:
+    """An option that is None unless it is given. `flag` has click's settings for the command line."""
+    return field(default=None, metadata={"help": meaning, **flag})
 
 
 @dataclass(kw_only=True)
-class Reading:
-    """One call of `load`: its options, checked, and the notes and warnings gathered on the way."""
+class ReadOptions:
+    """The one list of the options. The signature of `load`, its help and the commands' flags come from it."""
 
-    format: str | None = None
-    user_column: str | int | None = None
-    item_column: str | int | None = None
-    rating_column: str | int | None = None
-    header: bool | None = None
-    skip_lines: int | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    missing: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    repeats: str | None = None
-    min_ratings: int | None = None
-    max_ratings: int | None = None
-    min_raters: int | None = None
-    first: int | None = None
-    skip_columns: Any = None
-    item_delimiter: str | None = None
-    skip_incomplete: bool | None = None
-    size_limit: float | None = None
-    layout: str = ""  # as it was read: a format, or for a table "named" or "unnamed"
-    titles: dict[str, list[Any]] | None = None  # if wanted: by role, a Series of names from each part
+    format: str | None = _option(
+        "The layout: table (a rating a line), baskets, adjacency, wide, libsvm, netflix, arff or spmf.",
+        metavar="FORMAT",
+    )
+    user_column: str | int | None = _option(
+        "Column of the user ids, by name, or by position from 1.", metavar="COLUMN"
+    )
+    item_column: str | int | None = _option(
+        "Column of the item ids, by name, or by position from 1.", metavar="COLUMN"
+    )
+    rating_column: str | int | None = _option(
+        "Column of the ratings, or 'none' to use no ratings.", metavar="COLUMN"
+    )
+    header: bool | None = _option(
+        "Whether the first row names the columns. [default: detected]", flag="--header/--no-header"
+    )
+    skip_lines: int | None = _option("Lines above the table. [default: detected]", metavar="N", type=int)
+    skip_columns: str | int | Sequence[str | int] | None = _option(
+        "Columns to leave out of wide, baskets or adjacency data, such as 1-3 or age,city.", metavar="LIST"
+    )
+    skip_incomplete: bool | None = _option("Drop all rows without a user or an item.", is_flag=True)
+    item_delimiter: str | None = _option("Between the items, where one cell lists several.", metavar="TEXT")
+    undirected: bool | None = _option(
+        "Whether each line counts both ways, as in a list of friendships. [default: one way]",
+        flag="--undirected/--directed",
+    )
+    size_limit: float | None = _option(
+        "The gigabytes that a file may unpack to. [default: memory / 4]", metavar="GB", type=float
+    )
+    delimiter: str | None = _option(
+        "Between the fields: , ; | :: tab or space. [default: detected]", metavar="TEXT"
+    )
+    decimal: str | None = _option("Decimal mark of the ratings: . or , [default: detected]", metavar="MARK")
+    missing: str | float | Sequence[str | float] | None = _option(
+        "What stands for 'not rated' besides an empty cell, such as NA or 0. There may be several.",
+        metavar="TEXT",
+        multiple=True,
+    )
+    encoding: str | None = _option("Text encoding, such as cp1252. [default: detected]", metavar="NAME")
+    sheet: str | None = _option("Sheet of a workbook. [default: detected]", metavar="NAME")
+    repeats: str | None = _option(
+        "For a user who rates an item again: last, first, sum or mean. [default: last, and warn]",
+        metavar="RULE",
+    )
+    min_ratings: int | None = _option("Keep users with at least so many ratings.", metavar="N", type=int)
+    max_ratings: int | None = _option("Keep users with at most so many ratings.", metavar="N", type=int)
+    min_raters: int | None = _option("Keep items that at least so many users rated.", metavar="N", type=int)
+    first: int | None = _option("Use only so many ratings, from the top.", metavar="N", type=int)
+    users: int | None = _option("Size of the synthetic data set netflix-like.", metavar="N", type=int)
+    seed: int | None = _option("Draws another netflix-like.", flag=None)  # a command's --seed is the search's
+    titles: Any = _option(
+        "A table of ids and names, for the items or the users.", metavar="FILE", flag="--titles-file"
+    )
+
+
+OPTION_NAMES = [option.name for option in fields(ReadOptions)]
+
+
+def flag_of(name: str) -> str:
+    """The option user_column is the flag --user-column. Messages name options by their flags."""
+    return "--" + name.replace("_", "-")
+
+
+class Misread(InputError):
+    """An error that other options may settle. `advice` tries them, and adds those that work to the message.
+
+    `tries` are likely ones. With `layouts`, other layouts are too. If none works, it says `otherwise`.
+    """
+
+    def __init__(self, message: str, *tries: Changes, layouts: bool = False, otherwise: str = "") -> None:
+        super().__init__(message)
+        self.tries = tries
+        self.layouts = layouts
+        self.otherwise = otherwise
+
+
+@dataclass(kw_only=True)
+class Reading(ReadOptions):
+    """One call of `load`: its options, checked, and the notes made on the way."""
+
     notes: list[Note] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    wants_titles: bool = True  # from columns beside the ids
+    marks: tuple[str, ...] = field(init=False)  # the texts that `missing` gives, without the empty one
 
     def __post_init__(self) -> None:
         if self.format is not None:
             self.format = _FORMAT_ALIASES.get(str(self.format), self.format)
-            if self.format not in FORMATS:
-                raise unknown("format", self.format, FORMATS)
         if self.repeats not in (None, *REPEATS):
             raise unknown("rule for repeats", self.repeats, REPEATS)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
-        if self.header not in (None, True, False):
-            raise InputError(f"header must be true or false, not {self.header!r}.")
-        if self.missing is not None:
-            self.missing = str(self.missing).strip()
+        for name in ("header", "undirected"):
+            if getattr(self, name) not in (None, True, False):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
         if self.size_limit is not None and not (isinstance(self.size_limit, Real) and self.size_limit > 0):
             raise InputError(f"--size-limit is a number of gigabytes above 0, not {self.size_limit!r}.")
+        self.marks = _marks(self.missing)
         self._check_counts()
         self._check_text_options()
 
     def _check_counts(self) -> None:
-        limits = {"skip_lines": 0, "min_ratings": 0, "max_ratings": 1, "min_raters": 0, "first": 1}
-        for name, least in limits.items():
+        for name, least in _LEAST.items():
             if getattr(self, name) is not None:
-                whole_number("--" + name.replace("_", "-"), getattr(self, name), least)
+                whole_number(flag_of(name), getattr(self, name), least)
         if self.max_ratings is not None and (self.min_ratings or 0) > self.max_ratings:
             raise InputError(f"--min-ratings {self.min_ratings} is above --max-ratings {self.max_ratings}.")
 
@@ -104,45 +155,71 @@ class Reading:
             self.encoding = codecs.lookup(str(self.encoding)).name
 
     @property
-    def columns(self) -> tuple[str | int | None, ...]:
-        """The user, item and rating columns that were asked for."""
-        return self.user_column, self.item_column, self.rating_column
+    def asked_columns(self) -> dict[str, str | int | None]:
+        """The column that was asked for, by role."""
+        return {"user": self.user_column, "item": self.item_column, "rating": self.rating_column}
 
     @property
-    def filters(self) -> bool:
+    def has_chosen_ids(self) -> bool:
+        """Whether the user or the item column was asked for."""
+        return self.user_column is not None or self.item_column is not None
+
+    @property
+    def has_chosen_columns(self) -> bool:
+        """Whether any column was asked for."""
+        return self.has_chosen_ids or self.rating_column not in (None, "none")
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether the layout and the columns are all left to the reader."""
+        return self.format is None and not self.has_chosen_columns
+
+    @property
+    def has_filters(self) -> bool:
         """Whether users or items are to be kept by their number of ratings."""
         return (self.min_ratings, self.max_ratings, self.min_raters) != (None, None, None)
 
     @property
-    def chosen(self) -> bool:
-        """Whether any column was asked for."""
-        return self.columns not in ((None, None, None), (None, None, "none"))
+    def columns_taken(self) -> dict[str, str | int]:
+        """The name or number of each role's column, as far as the notes tell."""
+        return {role: column for note in self.notes for role, column in note.columns.items()}
 
-    @property
-    def undecided(self) -> bool:
-        """Whether the layout and the columns are all left to the reader."""
-        return self.format is None and not self.chosen
+    def again(self, **changes: Any) -> "Reading":
+        """A reading with the same options but for these, no notes yet, and no interest in titles."""
+        return replace(self, notes=[], titles=None, wants_titles=False, **changes)
 
-    def again(self, **options: Any) -> "Reading":
-        """The same options, but for these, with nothing said yet."""
-        return replace(self, **{"titles": None, "notes": [], "warnings": [], **options})
-
-    def refuse_columns(self, what: str, *, user: tuple = ()) -> None:
+    def refuse_columns(self, what: str, *, but_user: bool = False) -> None:
         """Stop if columns were chosen for something that has none, rather than ignore the choice."""
-        if (
-            self.user_column not in (None, *user)
-            or self.item_column is not None
-            or self.rating_column not in (None, "none")
-        ):
+        others = self.item_column is not None or self.rating_column not in (None, "none")
+        if others or (self.user_column is not None and not but_user):
             raise InputError(f"{what} has no columns to choose. Leave out the --…-column options.")
 
-    def note(self, kind: Kind, text: str, columns: dict[str, str | int] | None = None) -> None:
+    def ignore(self, names: Iterable[str], what: str) -> None:
+        """Warn if any of these options was given, since they do nothing to `what` is being read."""
+        given = [name for name in names if getattr(self, name) is not None]
+        if self.titles is not None:  # these two also serve a file of titles
+            given = [name for name in given if name not in ("encoding", "size_limit")]
+        if given:
+            flags = ", ".join(name if name == "seed" else flag_of(name) for name in given)
+            self.warn("doubt", f"no use for {flags} with {what}", "Leave out what does not apply.")
+
+    def note(self, kind: Kind, text: str, columns: Mapping[str, str | int] | None = None) -> None:
         """Add to the line that says what was understood."""
-        if text not in self.notes:
-            self.notes.append(Note(text, kind, columns))
+        self.add(Note(text, kind, columns))
 
     def warn(self, kind: Kind, text: str, advice: str) -> None:
-        """A note that deserves a warning too."""
-        if text not in self.notes:
-            self.notes.append(Note(text, kind))
-            self.warnings.append(f"{text}. {advice}")
+        """A note that is also a warning."""
+        self.add(Note(text, kind, advice=advice))
+
+    def add(self, note: Note) -> None:
+        """Each note is made once, however many parts of a table call for it."""
+        if note not in self.notes:
+            self.notes.append(note)
+
+
+def _marks(missing: Any) -> tuple[str, ...]:
+    if missing is None:
+        return ()
+    several = missing if isinstance(missing, list | tuple | set | frozenset) else [missing]
+    texts = {str(mark).strip() for mark in several}
+    return tuple(sorted(texts - {""}))

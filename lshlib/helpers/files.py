@@ -1,5 +1,6 @@
 """Writing files so that a crash leaves the old version or the new one, and a command's input stays."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -25,7 +26,8 @@ def guarding_inputs() -> Iterator[None]:
 
 def note_input(file: str | os.PathLike | int) -> None:
     """Say that a file, by its path or descriptor, is read."""
-    if _watchers and (key := _identity(file)):
+    key = _identity(file) if _watchers else None
+    if key:
         _watchers[-1].add(key)
 
 
@@ -44,18 +46,33 @@ def _identity(file: str | os.PathLike | int) -> tuple[int, int] | None:
 
 
 @contextmanager
+def naming_errors(name: str | Path, *, draft: Path | None = None) -> Iterator[None]:
+    """An error in writing, such as a full disk, names no file or only the `draft`. Make it say `name`."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None or str(error.filename) == str(draft):
+            if error.errno is None:  # as libraries raise it, with a message alone
+                error.errno, error.strerror = errno.EIO, str(error)
+            error.filename = str(name)
+            del error.filename2
+        raise
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a hidden path beside `path`, which takes its place only if the block succeeds."""
     refuse_input(path)
-    path = Path(os.path.realpath(path))
-    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    real = Path(os.path.realpath(path))
+    draft = real.with_name(f".{uuid.uuid4().hex[:12]}.part{real.suffix}")
     try:
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
+        with naming_errors(path, draft=draft):
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            if real.exists():
+                shutil.copymode(real, draft)
+            draft.replace(real)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -23,7 +23,10 @@ def defused(table: pd.DataFrame, *, keep: Collection[str] = ()) -> pd.DataFrame:
     """
     table = table.copy(deep=False)
     for k, (name, cells) in enumerate(table.items()):
-        if name not in keep and (risky := formulas(cells).to_numpy()).any():
+        if name in keep:
+            continue
+        risky = formulas(cells).to_numpy()
+        if risky.any():
             texts = cells.astype("string")
             table.isetitem(k, texts.mask(risky, "'" + texts))
     return table.rename(columns=lambda name: f"'{name}" if formulas(pd.Series([name]))[0] else name)

@@ -86,6 +86,33 @@ def test_parquet_and_xlsx_keep_text_as_it_is():
     assert [cell.data_type for cell in first] == list("sssn") and second[2].value == "a, b"
 
 
+@pytest.mark.parametrize(
+    ("name", "start", "read"),
+    [
+        ("P.TSV", b"a\tb", pd.read_table),
+        ("p.CSV.GZ", b"\x1f\x8b", pd.read_csv),
+        ("p.tsv.gz", b"\x1f\x8b", pd.read_table),
+        ("p.tsv.csv", b"a,b", pd.read_csv),
+        ("p.0.5.out", b"a,b", pd.read_csv),
+        ("p.Feather", b"ARROW1", pd.read_feather),
+        ("p.pq", b"PAR1", pd.read_parquet),
+    ],
+)
+def test_a_file_holds_what_its_name_says(name, start, read):
+    table = pd.DataFrame({"a": [1, 2], "b": [3, 4]})
+    write([table[:1], table[1:]], Path(name))
+    assert Path(name).read_bytes().startswith(start)
+    pd.testing.assert_frame_equal(read(name), table)
+
+
+@pytest.mark.parametrize(
+    "name", ["p.ods", "p.JSON", "p.html", "p.pkl", "p.parquet.gz", "p.csv.bz2", "p.json.gz"]
+)
+def test_a_format_that_is_not_written_is_refused(name):
+    with pytest.raises(InputError, match="Cannot write"):
+        check_output(Path(name), "ratings.csv")
+
+
 def test_every_kind_of_formula_is_defused():
     cells = ["=A1", "+A1", "-2+3", "@A1", " =A1", "\t1", "-2.5", "a=b", None]
     table = defused(pd.DataFrame({"=x": pd.Series(cells, dtype=object), "n": -1}))
@@ -94,18 +121,26 @@ def test_every_kind_of_formula_is_defused():
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize(("rows", "limit"), [(1, 2000), (50, 2000), (5000, 20_000)])
-def test_a_full_disk_under_a_workbook_is_one_error(rows, limit):
+@pytest.mark.parametrize(
+    ("name", "rows", "limit"),
+    [
+        ("t.xlsx", 1, 2000),
+        ("t.xlsx", 50, 2000),
+        ("t.xlsx", 5000, 20_000),
+        *((name, 50_000, 2000) for name in ("t.csv", "t.csv.gz", "t.parquet", "t.feather")),
+    ],
+)
+def test_a_full_disk_is_one_error_that_names_the_file(name, rows, limit):
     resource = pytest.importorskip("resource")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, before[1]))
     try:
-        with pytest.raises(OSError, match="too large"):
-            write([pd.DataFrame({"a": range(rows)})], Path("t.xlsx"))
+        with pytest.raises(OSError, match=f"too large: '{name}'$"):
+            write([pd.DataFrame({"a": range(rows)})], Path(name))
         gc.collect()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    assert not list(Path().glob("*.xlsx"))
+    assert not list(Path().glob("*t.*"))
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ def check(client, spread, source, items=False, **options):
         {"first": 130, "user_column": "item", "item_column": 1, "repeats": "first"},
         {"min_ratings": 3, "max_ratings": 20, "items": True},
         {"min_raters": 3},
+        {"undirected": True, "first": 170, "min_ratings": 2, "missing": [2, 5], "delimiter": ","},
         {"min_raters": 2, "min_ratings": 4, "items": True},
     ],
 )
@@ -137,3 +138,10 @@ def test_doubts_their_remedies_and_titles_are_those_of_one_machine(client, sprea
     with pytest.raises(lshlib.InputError, match="--skip-incomplete"):
         spread(guests)
     check(client, spread, guests, skip_incomplete=True)
+
+
+def test_links_under_unknown_names_get_the_same_hint(client, spread, write_parts):
+    links = write_parts({"node1": [1, 1, 2, 2, 3, 4], "node2": [2, 4, 3, 4, 5, 5]})
+    with pytest.warns(lshlib.DataWarning, match="--undirected"):
+        spread(links)
+    check(client, spread, links)

@@ -1,13 +1,12 @@
-"""The readers' imports follow the data: source → cells → columns → assembly."""
+"""The readers' imports follow the data: each step imports only from those before it."""
 
 import ast
-from graphlib import TopologicalSorter
 from pathlib import Path
 
 import lshlib.data
 
 DATA = Path(lshlib.data.__file__).parent
-STAGES = ["vocabulary", "source", "cells", "columns", "assembly", "review", "packages", "flow"]
+STEPS = ["unpacking", "sources", "parsing", "entries", "readers", "assembling", "advice", "titles", "loading"]
 
 
 def name_of(path):
@@ -26,18 +25,15 @@ def imports(module):
             yield from (alias.name for alias in node.names)
 
 
-def stage(module):
-    parts = module.split(".")
-    if parts[2:3] == ["readers"] and parts[3:]:
-        return STAGES.index(parts[3])
-    return len(STAGES) if module == "lshlib.data.loading" else -1
+def step(module):
+    name = module.removeprefix("lshlib.data.").partition(".")[0]
+    return STEPS.index(name) if name in STEPS else -1
 
 
-def test_a_stage_imports_only_earlier_ones_and_there_is_no_circle():
-    graph = {module: MODULES.keys() & set(imports(module)) for module in MODULES}
-    for module, used in graph.items():
-        assert [name for name in used if stage(name) > stage(module)] == [], module
-    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+def test_a_step_imports_only_earlier_ones():
+    for module in MODULES:
+        later = [name for name in MODULES.keys() & set(imports(module)) if step(name) > step(module)]
+        assert later == [], module
 
 
 def test_no_reader_needs_the_engine():

@@ -1,14 +1,16 @@
-"""JSON Lines, Feather, Matrix Market, libsvm, Python's containers, and leaving columns out."""
+"""JSON Lines, Feather, Matrix Market, libsvm, ARFF, SPMF, Python's containers, and leaving columns out."""
 
 import gzip
 import json
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import feather
 from scipy import io, sparse
 
-from lshlib import InputError, load
+from lshlib import DataWarning, InputError, load
 
 pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarning")
 
@@ -136,3 +138,106 @@ def test_the_users_of_a_matrix_may_stand_in_any_column(read, saved, contents):
     assert read(wide, format="wide", user_column="who") == RATINGS
     assert contents(load(pd.read_csv(saved(wide)), format="wide", user_column=3)) == RATINGS
     assert read("Survey\n\n,007,x\nann,TRUE,TRUE\nbo,FALSE,TRUE\n") == SEEN
+
+
+def test_a_json_field_may_first_appear_far_down(read):
+    records = [{"user": k, "item": "a", "extra": {"rating": 1}, "text": '"stars": {'} for k in range(1200)]
+    with pytest.warns(DataWarning, match="dropped 1,200 rows with an empty rating"):
+        assert read(json_lines([*records, {"user": 7, "item": "b", "rating": 2.5}])) == {(7, "b"): 2.5}
+
+
+def test_feather_with_string_views_as_polars_writes_it(tmp_path, contents):
+    views = {name: pa.array(FRAME[name].tolist(), pa.string_view()) for name in ("user", "item")}
+    table = pa.table({**views, "rating": FRAME["rating"]})
+    feather.write_feather(table, tmp_path / "r")
+    assert contents(load(tmp_path / "r")) == contents(load(table)) == RATINGS
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "expected"),
+    [
+        ("real", "4.5D+02", 450),
+        ("real", "4,5", 4.5),
+        ("real", "+2", 2),
+        ("integer", "2.5", 2.5),
+        ("integer", "1e3", 1000),
+    ],
+)
+def test_matrix_market_numbers_are_read_whole(read, field, value, expected):
+    text = f"%%MatrixMarket matrix coordinate {field} general\n% remark\n2 2 2\n1 1 3\n2 1 {value}\n"
+    assert read(text) == read(text.encode("utf-16")) == {(0, 0): 3, (1, 0): expected}
+
+
+@pytest.mark.parametrize("entry", ["2 1 4x", "2 1 4.5.6", "2 1 4 5", "2 1.5 4", "2 1 1/2"])
+def test_a_matrix_market_line_that_is_no_entry_is_named(read, entry):
+    with pytest.raises(InputError, match="ine 4"):
+        read(f"%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 3\n{entry}\n")
+
+
+@pytest.mark.parametrize("format", [None, "baskets", "wide"])
+@pytest.mark.parametrize(
+    ("kind", "data"),
+    [("numeric", "1,0,1\n0,0,1"), ("{ t}", "t,?,t\n?, ?, 't'"), ("{0,1}", "{0 1, 2 1}\n{2 1}")],
+)
+def test_arff_baskets(read, format, kind, data):
+    attributes = "".join(f"@ATTRIBUTE {name} {kind}\n" for name in ("'rye bread'", "tea", "jam"))
+    text = f"% A shop\n@relation shop\n{attributes}@data\n{data}\n"
+    assert read(text, format=format) == {(7, "rye bread"): 1, (7, "jam"): 1, (8, "jam"): 1}
+    with pytest.raises(InputError, match="Line 9 does not fit"):
+        read(text + "1,1\n", format=format)
+
+
+def test_arff_with_a_table_a_class_or_only_categories(read):
+    def arff(kinds, data):
+        return "@relation r\n" + "".join(f"@attribute {kind}\n" for kind in kinds) + "@data\n" + data
+
+    table = arff(["user string", "item string", "rating real"], FRAME.to_csv(header=False, index=False))
+    assert read(table) == RATINGS
+    classed = arff(["a real", "b real", "size {low,high}"], "2,0,low\n")
+    with pytest.warns(DataWarning, match="left out 'size'"):
+        assert read(classed, missing=0) == {(6, "a"): 2}
+    with pytest.raises(InputError, match="get_dummies"):
+        read(arff([f"a{k} {{low,high}}" for k in range(5)], "low,low,low,low,low\n"))
+
+
+@pytest.mark.parametrize("options", [{}, {"format": "baskets"}, {"format": "baskets", "missing": -1}])
+def test_spmf(read, options):
+    assert read("@CONVERTED_FROM_TEXT\n5 6 -1 7 -1 -2\n6 -1 -2\n", **options).keys() == {
+        (2, 5),
+        (2, 6),
+        (2, 7),
+        (3, 6),
+    }
+    assert read("5 6:30:10 20\n6:4:4\n", **options) == {(1, 5): 10, (1, 6): 20, (2, 6): 4}
+    with pytest.raises(InputError, match="items:total:utilities in line 2"):
+        read("5 6:30:10 20\n6 7:4:4\n", **options)
+
+
+def test_the_members_of_sets_keep_their_spaces(contents):
+    shingles = [{"a ", "b ", "  "}, {" a", " b"}]
+    expected = {(k, shingle): 1 for k, some in enumerate(shingles) for shingle in some}
+    for source in (shingles, pd.DataFrame({"user": [0, 1], "item": map(list, shingles)})):
+        assert contents(load(source)) == expected
+    assert len(load(shingles, min_ratings=3).items) == 3
+    with pytest.warns(DataWarning, match="'tea' and 'tea '"):
+        load([{"tea"}, {"tea "}])
+    with pytest.warns(DataWarning, match="merged item ids that differ only in the spaces"):
+        load([(0, "a "), (1, " a")])
+
+
+@pytest.mark.parametrize(
+    "baskets",
+    [
+        [["tea", "jam"], ["jam", "figs"]],
+        [["tea", "jam", "figs"], ["jam", "figs", "oil"]],
+        [["tea", np.nan, np.nan], ["jam", "figs", "oil"]],
+        [[1, 2, 3], [2, 3, 4]],
+        [[31, 12, 53, 4, 5], [12, 53, 4, 5, 60]],
+        [[1, 2, np.nan], [2, 3, 4]],
+    ],
+)
+def test_lists_of_one_length_are_told_about_baskets(contents, baskets):
+    with pytest.raises((InputError, DataWarning), match='format="baskets"'):
+        load(baskets)
+    expected = {(k, item): 1 for k, basket in enumerate(baskets) for item in basket if pd.notna(item)}
+    assert contents(load(baskets, format="baskets")) == expected

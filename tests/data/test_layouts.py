@@ -111,3 +111,12 @@ def test_the_reports_filter_includes_both_ends(saved):
     assert ratings.users.tolist() == [300, 3000]
     assert (ratings.matrix.nnz, len(ratings.items)) == (3300, 3000)
     assert "dropped 2 users" in repr(ratings)
+
+
+def test_a_count_may_equal_the_mark_for_not_rated(saved):
+    counts = (2, 9, 5, 7)
+    text = "".join(f"{count}," + ",".join(["1.5"] * count + ["9"] * (10 - count)) + "\n" for count in counts)
+    with pytest.warns(DataWarning, match="counts the other ratings"):
+        ratings = lshlib.load(saved(text), format="wide", header=False, missing=9)
+    assert (ratings.items.tolist(), ratings.matrix.nnz) == (list(range(2, 12)), sum(counts))
+    assert f"dropped {40 - sum(counts)} cells with '9'" in ratings.notes

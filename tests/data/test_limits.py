@@ -39,7 +39,7 @@ EXPECTED = {
     "flat.npy": "no ratings",
     "long.mtx": "truncated",
     "empty.csv": "needs a user and an item column",
-    "unnamed.csv": "Cannot tell the",
+    "unnamed.csv": "user = 'a', item = 'b'",
 }
 
 

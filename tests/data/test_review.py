@@ -62,6 +62,17 @@ def kinds(size):
     ticks = pd.DataFrame([{food: food in foods[k] for food in FOODS} for k in foods], list(foods))
     libsvm = lines(([k % 2, *(f"{i}:{stars[k, i]}" for i in sets[k])] for k in sets), " ")
     orders = lines([["Order No", "Item1", "Item2", "Item3", "Item4"], *([k, *padded[k - 1]] for k in foods)])
+    polls = {k: [rng.choice([1, 1, -1, 0, ""]) for _ in range(8)] + [-1] for k in sets}
+    polled = [[k, f"x{k}", k % 2, 9 - row.count(""), *row] for k, row in polls.items()]
+    plainly = [[k, *rest] for k, _, *rest in polled]
+    votes = {(k, j): vote for k in polls for j, vote in enumerate(polls[k]) if vote != ""}
+    lettered = {(k, "abcdefghi"[j]): vote for (k, j), vote in votes.items()}
+    levels = {k: rng.choices([0, 1, 1, 2], k=6) for k in sets}
+    levelled = {(f"p{k}", j): level for k in sets for j, level in enumerate(levels[k], 2)}
+    ballots = [[rng.choice(["red", "blue"]), *rng.choices("yyn?", k=4)] for _ in sets]
+    ayes = {(k, f"q{j}"): 1 for k, row in enumerate(ballots, 2) for j, cell in enumerate(row) if cell == "y"}
+    worded = {(k, f"w{i}"): 1 for k, i in seen}
+    dined = {(f"d{k % 9}", FOODS[k % 10]): 1 for k in range(60)}
     return {
         "check-ins": (lines(((u, time(), *place(), i) for u, i in visits), "\t"), {}, seen),
         "clicks": (lines((u, time(), i, 0) for u, i in visits), {}, seen),
@@ -119,6 +130,31 @@ def kinds(size):
         "true and false as wide": (ticks.to_csv(), wide, eaten),
         "true and false without ids": (ticks.to_csv(index=False), {}, below),
         "ones without ids": (ticks.astype(int).to_csv(index=False), wide, below),
+        "votes and their counts": (lines([["no", "key", "camp", "cast", *range(9)], *polled]), {}, votes),
+        "votes and their counts as wide": (
+            lines([["no", "camp", "cast", *"abcdefghi"], *plainly]),
+            wide,
+            lettered,
+        ),
+        "named rows": (lines([f"p{k}", *levels[k]] for k in sets), {}, levelled),
+        "named rows as a table": (lines([f"p{k}", *levels[k]] for k in sets), {"format": "table"}, levelled),
+        "yes and no by party": (lines([["party", "q1", "q2", "q3", "q4"], *ballots]), {}, ayes),
+        "yes and no without a header": (lines([[], *ballots]), {}, {(k, int(q[1]) + 1): 1 for k, q in ayes}),
+        "separators": (
+            lines(([*" -1 ".join(f"w{i}" for i in sets[k]).split(), -1, -2] for k in sets), " "),
+            baskets,
+            worded,
+        ),
+        "comments above": (
+            "% made\n% by\n% us\n" + lines(sets.values(), " "),
+            baskets,
+            {(k + 3, i): 1 for k, i in seen},
+        ),
+        "words under unknown names": (
+            lines([["diner", "dish"], *((f"d{k % 9}", FOODS[k % 10]) for k in range(60))]),
+            {},
+            dined,
+        ),
         "ones and a city": (ticks.astype(int).assign(city="Oslo").to_csv(), {}, eaten),
     }
 
@@ -220,7 +256,7 @@ def test_records_and_columns_under_other_names_are_not_taken_for_sets(contents, 
         contents(lshlib.load(table("a", "b", "c"), user_column="a", item_column=2, rating_column="c"))
         == expected
     )
-    assert "--user-column" in outcome(table("who", "what", "rating"))[1][0]
+    assert contents(lshlib.load(table("who", "what", "rating"))) == expected
 
 
 def test_orders_without_a_customer_can_be_left_out(saved, contents):
@@ -228,3 +264,30 @@ def test_orders_without_a_customer_can_be_left_out(saved, contents):
     assert "--skip-incomplete" in outcome(path)[1][0]
     ratings, said = outcome(path, skip_incomplete=True)
     assert (contents(ratings), said) == ({(7, "A"): 2, (8, "B"): 4}, [])
+
+
+def test_advice_says_what_it_leaves_out(saved):
+    (said,) = outcome(saved(KINDS["votes and their counts"][0]))[1]
+    assert "left out 3 columns ('key', 'camp', 'cast')" in said and "no header" not in said
+    (said,) = outcome(saved(KINDS["jokes"][0]))[1]
+    assert f"dropped {KINDS['jokes'][0].replace(',', ' ').split().count('99')} cells with '99'" in said
+
+
+def test_a_vote_against_is_never_taken_for_a_gap(saved):
+    rng = random.Random(0)
+    rows = [[k, 5 + k % 9, *rng.choices([-1, 0, 1], k=8)] for k in range(20)]
+    (said,) = outcome(saved(lines([["no", "seen", *"abcdefgh"], *rows])), format="wide", missing=None)[1][-1:]
+    assert options_in(said) == [{"skip_columns": "seen"}]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (lines(random.Random(k).choices(["low", "mid", "high"], k=6) for k in range(40)), {}),
+        (lines((f"{k}.5", f"{k % 3}.1", 0.2, 0.7, "oak") for k in range(40)), {}),
+        ("1 2 3:10:2 3 5:99\n4 5:7:3 4:100\n1 5 6:9:1 4 4:101\n", {"format": "baskets"}),
+    ],
+)
+def test_where_no_reading_is_convincing_none_is_advised(saved, text, options):
+    (said,) = outcome(saved(text), **options)[1]
+    assert "pandas" in said and options_in(said) == []

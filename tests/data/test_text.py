@@ -1,6 +1,8 @@
 """Delimited text as people save and type it."""
 
 import codecs
+import csv
+import re
 
 import pytest
 
@@ -11,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error::lshlib.helpers.errors.DataWarnin
 
 HEADER, BODY = "user,item,rating\n", "1,10,4\n1,20,2.5\n2,10,5\n"
 CLEAN = HEADER + BODY
+FIVE_NAMES = "a,b,c,d,e\n" + BODY.replace("\n", ",7,8\n")
 RATINGS = {(1, 10): 4, (1, 20): 2.5, (2, 10): 5}
 
 SAME = {
@@ -50,6 +53,9 @@ SAME = {
     "R row names": '"user" "item" "rating"\n"1" 1 10 4\n"2" 1 20 2.5\n"3" 2 10 5\n',
     "any order": "Rating (1-5),title,Movie ID,USER_ID\n4,A,10,1\n2.5,B,20,1\n5,A,10,2\n",
     "other languages": "Benutzer,Película,Оценка\n" + BODY,
+    "only unknown names": "deck,card,copies\n" + BODY,
+    "unknown names and row numbers": "id,deck,card,count\n1,1,10,4\n2,1,20,2.5\n3,2,10,5\n",
+    "unknown names and days": "day,deck,card,count\n" + re.sub(r"(?m)^(?=.)", "2020-01-31,", BODY),
     "one unknown name": "critic,movie,stars\n" + BODY,
     "reviews over lines": 'user,item,review,rating\n1,10,"so,\n""so""",4\n1,20,,2.5\n2,10,5" tall,5\n',
     "joined files": HEADER + "1,10,4\n\ufeff" + HEADER + "1,20,2.5\n2,10,5\n",
@@ -65,8 +71,8 @@ def test_reads_like_the_clean_file(read, name):
 @pytest.mark.parametrize(
     ("content", "message", "options"),
     [
-        ("a,b,c\n" + BODY, "--user-column", {"user_column": "A", "item_column": "b", "rating_column": 3}),
-        ("a,b,c\n" + BODY, "--user-column", {"skip_lines": 1}),
+        (FIVE_NAMES, "--user-column", {"user_column": "A", "item_column": "b", "rating_column": 3}),
+        (FIVE_NAMES, "--user-column", {"skip_lines": 1, "format": "table"}),
         ("user,user,item,rating\n9,1,10,4\n9,1,20,2.5\n9,2,10,5\n", "--user-column", {"user_column": 2}),
         ("0,1,10,4\n1,1,20,2.5\n2,2,10,5\n", "counts the rows", {"user_column": 2, "item_column": 3}),
         (BODY.replace("\n", ",0,0\n"), "--format table", {"format": "table"}),
@@ -197,3 +203,49 @@ def test_says_in_one_line_what_was_understood(saved):
         "user = 'user', item = 'movie', rating = 'stars'; decimal commas; "
         "dropped 1 row with an empty rating; ratings from 2.5 to 4"
     )
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ("user,contest\nann,1\nann,2\n", {"user": "user", "item": "contest"}),
+        ("user,contest\nann,a\nann,b\n", {"user": "user", "item": "contest"}),
+        ("bill,date,items\n1,1-2-2020,tea\n1,1-2-2020,jam\n", {"user": "bill", "item": "items"}),
+        ("Order No,shop id,product,name\n1,a,tea,b\n1,a,jam,b\n", {"user": "Order No", "item": "product"}),
+        ("From,To,Points\nA,B,0\nA,C,0\n", {"user": "From", "item": "To", "rating": "Points"}),
+    ],
+)
+def test_what_the_names_leave_is_taken_in_order(saved, content, columns):
+    facts = lshlib.load(saved(content)).facts
+    assert (facts["columns"], facts["users"], facts["items"]) == (columns, 1, 2)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,Up,Heat\nann,5,3\nbob,4,2\n",
+        ",Up,Heat\nann,5,3\nbob,5,2\n",
+        "team,q1,q2\nred,5,3\nred,4,2\n",
+        "height,width\n1.5,2.5\n1.5,3.5\n",
+        "movieId,title\n1,Up\n2,Heat\n",
+    ],
+)
+def test_columns_that_are_no_ids_are_not_taken(read, content):
+    with pytest.raises(InputError, match="Cannot tell the"):
+        read(content)
+
+
+def test_the_one_column_of_numbers_that_is_left_is_the_rating(read):
+    with pytest.warns(DataWarning, match="took 'goals' as the rating.*--rating-column none"):
+        assert read("user,item,goals\n" + BODY) == RATINGS
+    with pytest.warns(DataWarning, match="ignored 'price'"):
+        assert read("user,item,price\n" + BODY) == dict.fromkeys(RATINGS, 1)
+
+
+def test_a_long_cell_is_read_without_raising_the_limit_of_the_whole_process(read):
+    before = csv.field_size_limit()
+    text = 'user,item,rating,title\n1,10,4,"' + 'a,""\n' * before + '"\n1,20,2.5,\n\n2,10,5,"b"\n'
+    assert read(text) == RATINGS
+    with pytest.raises(InputError, match=f"'x' in line {before + 6:,}"):
+        read(text + "3,10,x,\n")
+    assert csv.field_size_limit() == before

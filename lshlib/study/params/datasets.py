@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import lshlib
-from lshlib.data.builtin import BUILT_IN, built_in
+from lshlib.data.builtin import BUILT_IN, built_in, passed_over
 from lshlib.data.ratings import Ratings
 from lshlib.data.standin import USERS
-from lshlib.helpers.errors import InputError, unknown
+from lshlib.helpers.errors import DataWarning, InputError, unknown
 from lshlib.study.notebook import session
 from lshlib.study.params.schema import Data
 from lshlib.study.results import store
@@ -24,7 +24,8 @@ def find_file(name: str | Path, beside: Path) -> Path | None:
 
 def is_built_in(source: str, beside: Path) -> bool:
     """As `built_in`, where a file called groceries may also lie beside the params file."""
-    return bool(built_in(source)) and not (source.startswith("groceries") and find_file(source, beside))
+    data_set = built_in(source)
+    return data_set is not None and not (data_set.yields_to_a_file and find_file(source, beside))
 
 
 class Sources:
@@ -85,10 +86,15 @@ def _locate(name: str, data: Data, beside: Path) -> dict[str, Any]:
     known = [*inspect.signature(lshlib.load).parameters, "items"]
     for key in options.keys() - known:
         raise unknown(f"key of the data set {name}:", key, known)
+    found = find_file(source, beside)
     if source == "netflix-like":
         options = {"users": USERS, **options}
-    elif not is_built_in(source, beside):
-        if not (found := find_file(source, beside)):
+    if is_built_in(source, beside):
+        if found and not Path(source).exists():  # `load` tells of one in the current folder
+            note = passed_over(source, found)
+            warnings.warn(f"{source}: {note}. {note.advice}", DataWarning, stacklevel=2)
+    else:
+        if not found:
             raise InputError(
                 f"No such file for the data set {name}: {source}. Give a file or folder, "
                 f"as seen from the params file or from here, or one of {', '.join(BUILT_IN)}."

@@ -1,1 +1,0 @@
-"""From entries to `Ratings`."""

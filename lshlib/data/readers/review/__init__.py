@@ -1,1 +1,0 @@
-"""Whether a result is plausible, and which options give a better one."""
