@@ -24,7 +24,7 @@ _HOMES = {
     "compare_bandings": "stages",
     "check_family": "stages",
     "neighbors": "nearest",
-    "Index": "nearest",
+    "Index": "index",
     "GraphFilter": "recommend",
     "UserKNN": "recommend",
     "ItemKNN": "recommend",
@@ -41,7 +41,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from lshlib.data.ratings import Ratings as Ratings
     from lshlib.helpers.errors import DataWarning as DataWarning
     from lshlib.helpers.errors import InputError as InputError
-    from lshlib.nearest import Index as Index
+    from lshlib.index import Index as Index
     from lshlib.nearest import neighbors as neighbors
     from lshlib.recommend import ContentBased as ContentBased
     from lshlib.recommend import GraphFilter as GraphFilter

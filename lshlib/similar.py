@@ -12,9 +12,12 @@ from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search, goal_of
 from lshlib.search.groups import connected
+from lshlib.search.old_rows import indexed_rows
 from lshlib.search.top import closest
 
 if TYPE_CHECKING:
+    from lshlib.cluster.distributing import Loaded
+    from lshlib.data.ratings import Ratings
     from lshlib.engine.planner import Explanation
 
 MAX_PAIRS = 10_000_000
@@ -24,6 +27,7 @@ def similar_pairs(
     data: Any,
     measure: Any = "jaccard",
     *,
+    against: Any = None,
     threshold: float | None = None,
     radius: float | None = None,
     min_shared: int | None = None,
@@ -43,6 +47,9 @@ def similar_pairs(
     "hamming" and "euclidean" take a `radius` instead, and give a column `distance`. `measure` may
     also be a `Measure` of your own. `min_shared` leaves out the pairs that share fewer items.
 
+    With `against`, which is other data, an `Index` or a saved one, a is a user of `data` and b one of
+    `against`. Items are matched by id, and the same user id may be on both sides.
+
     `top` asks for that many closest pairs, and then no threshold is needed. Of equal pairs, those with
     the lower a and then b come first. A similarity must be that of positively related rows
     (above 0, or 0.5 for 1 − θ/π), so there can be fewer.
@@ -61,7 +68,7 @@ def similar_pairs(
     if request.top and request.top > max_pairs:
         raise InputError(f"top is above max_pairs, {max_pairs:,}. Lower the one or raise the other.")
     with Workers(threads) as workers:
-        search = open_search(data, request, workers, client)
+        search = open_search(data, request, workers, client, against=against)
         run = closest(search, request.top) if request.top else search.start()
         batches = []
         for batch in run:
@@ -82,6 +89,7 @@ def explain(
     data: Any,
     measure: Any = "jaccard",
     *,
+    against: Any = None,
     threshold: float | None = None,
     radius: float | None = None,
     min_shared: int | None = None,
@@ -99,7 +107,7 @@ def explain(
     goal = goal_of(measure, threshold, radius, None, inclusive=inclusive, min_shared=min_shared)
     request = Request(goal, recall, banding, memory=memory)
     with Workers(threads) as workers:
-        return open_search(data, request, workers, client).explain()
+        return open_search(data, request, workers, client, against=against).explain()
 
 
 def groups(pairs: pd.DataFrame) -> pd.DataFrame:
@@ -115,12 +123,28 @@ def groups(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def open_search(
-    source: Any, request: Request, workers: Workers, client: Any, *, items: bool = False, **reading: Any
+    source: Any,
+    request: Request,
+    workers: Workers,
+    client: Any,
+    *,
+    against: Any = None,
+    items: bool = False,
+    **reading: Any,
 ) -> Search:
-    """Read the source for a search: here, or on the workers of a Dask client."""
+    """Read the sources for a search: here, or on the workers of a Dask client. An index is taken as it is."""
+    data = _read(source, client, items, reading)
+    if against is None:
+        return Search(data, request, workers)
+    indexed = indexed_rows(against)
+    old = _read(against, client, items, reading) if indexed is None else _read(indexed, client, False, {})
+    return Search(data, request, workers, against=old)
+
+
+def _read(source: Any, client: Any, items: bool, reading: dict[str, Any]) -> "Ratings | Loaded":
     if client is None:
         ratings = load(source, **reading)
-        return Search(ratings.T if items else ratings, request, workers)
+        return ratings.T if items else ratings
     from lshlib import cluster
 
-    return Search(cluster.load(source, client, items=items, **reading), request, workers)
+    return cluster.load(source, client, items=items, **reading)

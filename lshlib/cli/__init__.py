@@ -11,6 +11,7 @@ from lshlib.cli.assignment import assignment
 from lshlib.cli.check import check
 from lshlib.cli.compare import compare
 from lshlib.cli.console import is_closed_pipe, silence_output, spell_out_symbols
+from lshlib.cli.indexing import index
 from lshlib.cli.neighbors import neighbors
 from lshlib.cli.pairs import pairs
 from lshlib.cli.recommend import recommend
@@ -61,6 +62,7 @@ main.add_command(report)
 main.add_command(pairs)
 main.add_command(assignment)
 main.add_command(neighbors)
+main.add_command(index)
 main.add_command(check)
 main.add_command(recommend)
 main.add_command(sweep)

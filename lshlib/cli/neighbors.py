@@ -5,16 +5,17 @@ from typing import Any
 
 import click
 
+from lshlib.cli.against import against_flag, measure_for, titled, warn_of_no_titles
 from lshlib.cli.reading import read, reading_options
 
 
 @click.command(short_help="Print the nearest users of one user or of all, as CSV.")
+@against_flag
 @click.option("--user", "row", metavar="ID", help="Whose neighbours. [default: everyone's]")
 @click.option("-k", type=click.IntRange(1), default=10, show_default=True, help="How many neighbours.")
 @click.option(
     "-m",
     "--measure",
-    default="jaccard",
     metavar="NAME",
     help="jaccard (the default), another of `lshlib pairs`, pearson, pearson-mean or pearson-baseline.",
 )
@@ -30,7 +31,8 @@ def neighbors(
     reading: dict[str, Any],
     row: str | None,
     k: int,
-    measure: str,
+    against: str | None,
+    measure: str | None,
     items: bool,
     titles: bool,
     output: Path | None,
@@ -41,19 +43,28 @@ def neighbors(
     DATA is a ratings file or folder, - for standard input, or a built-in set such as movielens.
     """
     import lshlib
-    from lshlib.cli.writing import check_output, with_titles, write
+    from lshlib.cli.writing import check_output, write
     from lshlib.search.neighbor_measures import choose_measure
+    from lshlib.search.old_rows import indexed_rows
 
     output = None if output == Path("-") else output
     if output:
         check_output(output, data, measure)
+    if output and against:
+        check_output(output, against)
+    measure = measure_for(measure, against, items)
     choose_measure(measure, None)  # a misspelling should not wait for the data
-    ratings = read(data, reading)
-    ratings = ratings.T if items else ratings
-    what = "item" if items else "user"
-    if titles and not ratings.titled:
-        click.echo(f"Warning: the data has no names for its {what}s. Give a --titles-file.", err=True)
-    table = lshlib.neighbors(ratings, measure, k=k, rows=None if row is None else [row], threads=threads)
+
+    def rows_of(source: str) -> lshlib.Ratings:
+        ratings = read(source, reading)
+        return ratings.T if items else ratings
+
+    new = rows_of(data)
+    old = None if against is None else indexed_rows(against) or rows_of(against)
+    if titles:
+        warn_of_no_titles(new, old, items)
+    asked = None if row is None else [row]
+    table = lshlib.neighbors(new, measure, against=old, k=k, rows=asked, threads=threads)
     if table.empty:
-        click.echo(f"No neighbours: no other {what} is related.", err=True)
-    write([with_titles(table, ratings) if titles else table], output, sheet="neighbors")
+        click.echo(f"No neighbours: no other {'item' if items else 'user'} is related.", err=True)
+    write([titled(table, new, old) if titles else table], output, sheet="neighbors")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from lshlib.cli.against import against_flag, measure_for, titled, warn_of_no_titles
 from lshlib.cli.cluster import cluster_flags, connected
 from lshlib.cli.reading import reading_options
 from lshlib.helpers.errors import InputError
@@ -19,10 +20,10 @@ if TYPE_CHECKING:
 
 
 @click.command()
+@against_flag
 @click.option(
     "-m",
     "--measure",
-    default="jaccard",
     metavar="NAME",
     help="jaccard (js, the default), cosine (cs), discrete-cosine (dcs), plain-cosine, hamming, euclidean "
     "or your own, as FILE.py:CLASS.",
@@ -66,7 +67,8 @@ def pairs(
     data: str,
     reading: dict[str, Any],
     cluster: dict[str, Any],
-    measure: str,
+    against: str | None,
+    measure: str | None,
     threshold: float | None,
     radius: float | None,
     inclusive: bool,
@@ -89,7 +91,7 @@ def pairs(
     DATA is a ratings file or folder, - for standard input, movielens or netflix-like.
     """
     from lshlib.cli import pairs_summary
-    from lshlib.cli.writing import check_output, with_titles, write
+    from lshlib.cli.writing import check_output, write
     from lshlib.helpers.workers import Workers
     from lshlib.search import Request, goal_of
     from lshlib.search.groups import connected as linked
@@ -100,6 +102,9 @@ def pairs(
     banding = _banding(by_hand)
     if [exact, recall is not None, banding is not None].count(True) > 1:
         raise InputError("Give only one of --recall, --exact, and --rows with --bands.")
+    if groups and against:
+        raise InputError("Groups are made within one data set. Leave out --groups or --against.")
+    measure = measure_for(measure, against, items)
     goal = goal_of(measure, threshold, radius, top, inclusive=inclusive, min_shared=min_shared)
     request = Request(goal, 1 if exact else recall, banding, seed, memory, top)
     if explain and top:
@@ -109,15 +114,18 @@ def pairs(
     output = None if output == Path("-") else output
     if output:
         check_output(output, data)
+    if output and against:
+        check_output(output, against)
     with Workers(threads) as workers, connected(cluster) as client:
-        search = open_search(data, request, workers, client, items=items, **reading)
+        search = open_search(data, request, workers, client, against=against, items=items, **reading)
         click.echo(f"Read {search.data!r}", err=True)
+        if search.against is not None:
+            click.echo(f"Against {search.against!r}", err=True)
         if explain:
             click.echo(search.explain())
             return
-        if titles and not search.data.titled:
-            what = "items" if items else "users"
-            click.echo(f"Warning: the data has no names for its {what}. Give a --titles-file.", err=True)
+        if titles:
+            warn_of_no_titles(search.data, search.against, items)
 
         tables: Iterable[pd.DataFrame]
         if top:
@@ -130,7 +138,7 @@ def pairs(
         else:
             run = search.start()
             tables = _tables(search, run)
-        write((with_titles(one, search.data) if titles else one for one in tables), output)
+        write((titled(one, search.data, search.against) if titles else one for one in tables), output)
 
         click.echo(pairs_summary.summary(search, run, of_items=items, hints=not (top or groups)), err=True)
         if top:

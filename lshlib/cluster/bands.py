@@ -17,6 +17,7 @@ from lshlib.cluster.blocks import across
 from lshlib.cluster.signed_blocks import Signed, SignedBlocks, joined
 from lshlib.cluster.tasks import Job, Limits, grouped
 from lshlib.core.funnel import Funnel, pack, unpack
+from lshlib.core.pairing import new_among
 from lshlib.engine.buckets import Bands
 from lshlib.engine.plans import Hashing
 from lshlib.engine.signatures import Signatures
@@ -50,7 +51,7 @@ class Banded:
                 yield packed
 
     def _job(self, parts: list[Future], bands: Iterable[int], *, two: bool = False) -> Job:
-        compare = partial(_compare, self.plan, self.seed, self.cluster.limits, two)
+        compare = partial(_compare, self.plan, self.seed, self.cluster.limits, two, self.signed.n_new)
         return compare, parts, [(band, 0, None) for band in bands]
 
     def _by_band(self, bar: tqdm) -> Iterator[Job]:
@@ -106,19 +107,23 @@ class Banded:
         ]
 
 
-def _bands(plan: Hashing, seed: int, parts: list[Signed]) -> tuple[Bands, np.ndarray]:
+def _bands(
+    plan: Hashing, seed: int, parts: list[Signed], n_new: int | None = None
+) -> tuple[Bands, np.ndarray]:
     rows, signatures = joined(plan, parts)
-    return Bands(Signatures(signatures, plan.length), np.arange(len(rows)), plan, seed), rows
+    live = np.arange(len(rows))
+    return Bands(Signatures(signatures, plan.length), live, plan, seed, new_among(rows, n_new)), rows
 
 
 def _compare(
-    plan: Hashing, seed: int, limits: Limits, two: bool, parts: list[Signed], work: Work
+    plan: Hashing, seed: int, limits: Limits, two: bool, n_new: int | None, parts: list[Signed], work: Work
 ) -> tuple[np.ndarray, int, int, list[Work]]:
     """Pairs, candidates, the largest bucket, and the work that is left once a limit is reached.
 
     With `two` parts, only the pairs with a row in each are wanted.
     """
-    bands, rows = _bands(plan, seed, parts)
+    # Two pieces of a bucket do not have the new rows first, so their pairs are sorted out afterwards.
+    bands, rows = _bands(plan, seed, parts, None if two else n_new)
     if len(rows) < 2:
         return np.empty(0, np.int64), 0, 0, []
     found = [np.empty(0, np.int64)]
@@ -145,7 +150,11 @@ def _compare(
     if two:
         packed, candidates = across(packed, candidates, len(parts[0].rows), len(rows))
     a, b = unpack(packed)
-    return pack(rows[a], rows[b]), candidates, largest, left
+    a, b = rows[a], rows[b]
+    if two and n_new is not None:
+        wanted = (a < n_new) != (b < n_new)
+        a, b = a[wanted], b[wanted]
+    return pack(a, b), candidates, largest, left
 
 
 def _keys(plan: Hashing, seed: int, bands: Iterable[int], hashes: int | None, signed: Signed) -> np.ndarray:

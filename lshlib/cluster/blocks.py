@@ -20,7 +20,7 @@ ROW = 40  # what a row weighs beside its ratings, as it will get a signature
 class Blocks:
     """Block k is a CSR matrix of rows `edges[k]` to `edges[k + 1]` of the matrix that one machine would hold.
 
-    The client keeps only each row's id and size.
+    The client keeps only the ids and each row's size.
     """
 
     cluster: Cluster
@@ -28,6 +28,8 @@ class Blocks:
     edges: np.ndarray
     users: pd.Index  # the rows' ids, as in `Ratings`
     sizes: np.ndarray
+    items: pd.Index = field(kw_only=True)
+    n_new: int | None = field(default=None, kw_only=True)  # see core/pairing.py; no block has both kinds
     description: str = ""
     seconds: dict[str, float] = field(default_factory=dict)  # by stage of loading
     bytes: dict[str, int] = field(default_factory=dict)

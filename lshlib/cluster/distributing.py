@@ -87,7 +87,14 @@ def _sent(ratings: Ratings, cluster: Cluster) -> Loaded:
     edges = block_edges(sizes, cluster)
     matrices = [cluster.submit(stacked, [ratings.matrix[start:stop]]) for start, stop in pairwise(edges)]
     return Loaded(
-        cluster, matrices, edges, ratings.users, sizes, repr(ratings), row_titles=ratings._row_titles
+        cluster,
+        matrices,
+        edges,
+        ratings.users,
+        sizes,
+        repr(ratings),
+        items=ratings.items,
+        row_titles=ratings._row_titles,
     )
 
 
@@ -203,7 +210,15 @@ class _SharedTable:
         said = sizes_in_words(len(self.known["user"]), len(self.known["item"]), total)
         self.scale = min(lows), max(highs)
         return Loaded(
-            cluster, matrices, edges, rows.labels, np.concatenate(sizes), said, self.clock.seconds, self.bytes
+            cluster,
+            matrices,
+            edges,
+            rows.labels,
+            np.concatenate(sizes),
+            said,
+            self.clock.seconds,
+            self.bytes,
+            items=columns,
         )
 
 

@@ -13,6 +13,7 @@ from lshlib.cluster.signed_blocks import SignedBlocks
 from lshlib.cluster.verifying import Verifier
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Goal
+from lshlib.core.pairing import new_among
 from lshlib.engine.exact import ExactJoin
 from lshlib.engine.forecast import rating_bytes
 from lshlib.engine.pipeline import Plan
@@ -51,11 +52,11 @@ def sample_of(blocks: Blocks, goal: Goal, workers: Workers) -> RowSample:
     if not len(live):
         return RowSample.of(Rows.of(sparse.csr_array((0, 1)), binary=binary), goal, workers)
     n_ratings = int(blocks.sizes.sum())
-    chosen = live[RowSample.positions(len(live), n_ratings)]
+    chosen = RowSample.choose(live, n_ratings, blocks.n_new)
     (matrix,) = cluster.gather([blocks.fetch(chosen, binary=binary)])
     item_order = ItemOrder.of(blocks.holders(ItemOrder.step(n_ratings)))
-    rows = replace(Rows.of(matrix, binary=binary), whole=item_order)
-    return RowSample(rows, len(live), n_ratings, goal, workers)
+    rows = replace(Rows.of(matrix, binary=binary), whole=item_order, n_new=new_among(chosen, blocks.n_new))
+    return RowSample(rows, len(live), n_ratings, goal, workers, new_among(live, blocks.n_new))
 
 
 def _is_live(matrix: sparse.csr_array, binary: bool) -> np.ndarray:

@@ -8,6 +8,7 @@ from distributed import Future
 from scipy import sparse
 
 from lshlib.cluster.blocks import Blocks
+from lshlib.core.pairing import new_among
 from lshlib.core.search import spans
 from lshlib.engine import centred
 from lshlib.engine.plans import Hashing, Scan
@@ -30,6 +31,8 @@ class SignedBlocks:
     def __init__(self, blocks: Blocks, plan: Hashing | Scan, seed: int, *, binary: bool) -> None:
         self.cluster = blocks.cluster
         self.plan = plan
+        self.n_new = blocks.n_new
+        self.n_new_parts = new_among(blocks.edges, blocks.n_new)
         submit = self.cluster.submit
         work = partial(_sign, plan, seed, binary)
         self.parts = [submit(work, *block) for block in zip(blocks.matrices, blocks.edges, strict=False)]
@@ -37,11 +40,13 @@ class SignedBlocks:
         self.row_bytes = 8 + _blank(plan, 1).nbytes
         self.bytes = int(self.counts.sum()) * self.row_bytes
 
-    def merged(self, size: float) -> tuple[list[Future], list[int]]:
-        """The same in parts of about `size` bytes."""
-        cuts = [slice(*span) for span in spans(self.counts * self.row_bytes, max(size, self.row_bytes))]
-        parts = [self.cluster.submit(partial(joined, self.plan), self.parts[cut]) for cut in cuts]
-        return parts, [int(self.counts[cut].sum()) for cut in cuts]
+    def merged(self, size: float, some: slice = slice(None)) -> tuple[list[Future], list[int]]:
+        """The same in parts of about `size` bytes: all, or `some` of the parts."""
+        parts = self.parts[some]
+        counts = self.counts[some]
+        cuts = [slice(*span) for span in spans(counts * self.row_bytes, max(size, self.row_bytes))]
+        merged = [self.cluster.submit(partial(joined, self.plan), parts[cut]) for cut in cuts]
+        return merged, [int(counts[cut].sum()) for cut in cuts]
 
 
 def joined(plan: Hashing | Scan, parts: list[Signed]) -> Signed:

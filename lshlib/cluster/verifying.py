@@ -38,7 +38,7 @@ class Verifier:
         blocks = self.blocks
         limits = self.blocks.cluster.limits
         a, b = unpack(packed)
-        used = np.zeros(len(blocks.users), bool)
+        used = np.zeros(len(blocks.sizes), bool)
         used[a] = used[b] = True
         needed = np.flatnonzero(used)
         self.fetched += int(blocks.sizes[needed].sum())

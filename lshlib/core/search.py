@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from lshlib.core.banding import Banding, passes
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Euclidean, Goal, Measure
+from lshlib.core.pairing import count_pairs, list_pairs, new_among
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError
 
@@ -19,9 +20,13 @@ BATCH = 2_000_000  # values that one step holds
 
 
 class Vectors:
-    """The rows as a measure reads them. `live` are those that can be in a pair: not empty or all zero."""
+    """The rows as a measure reads them. `live` are those that can be in a pair: not empty or all zero.
 
-    def __init__(self, matrix: csr_array, measure: Measure) -> None:
+    For `n_new`, see pairing.py.
+    """
+
+    def __init__(self, matrix: csr_array, measure: Measure, n_new: int | None = None) -> None:
+        self.n_new = n_new
         self.given = matrix
         self.measure = measure
         self.sets = csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
@@ -82,14 +87,20 @@ def lsh(
     rows: Vectors, goal: Goal, signatures: np.ndarray, members: csr_array, banding: Banding, funnel: Funnel
 ) -> Iterator[Pairs]:
     """The true pairs among those that share a bucket and pass the filter. `members` are the `buckets`."""
-    inside = members.T.tocsr()
-    sizes = members.sum(axis=0)
-    funnel.largest_bucket = int(sizes.max()) if len(rows.live) > 1 else 0
-    company = np.minimum(members @ sizes, len(rows.live))  # the most candidates that each row can have
+    n_new = new_among(rows.live, rows.n_new)
+    if not count_pairs(len(rows.live), n_new):
+        return
+    askers, partners = (members, members) if n_new is None else (members[:n_new], members[n_new:])
+    partner_rows = rows.live[n_new:]
+    inside = partners.T.tocsr()
+    sizes = partners.sum(axis=0)
+    has_both = (askers.sum(axis=0) > 0) & (sizes > 0)
+    funnel.largest_bucket = int(members.sum(axis=0)[has_both].max(initial=0))
+    company = np.minimum(askers @ sizes, len(partner_rows))  # the most candidates that each row can have
     for start, stop in spans(company * banding.length, 20 * BATCH):
         with funnel.timing("search"):
-            i, j = (members[start:stop] @ inside).nonzero()  # each pair once, however many buckets it shares
-            a, b = rows.live[start + i], rows.live[j]
+            i, j = (askers[start:stop] @ inside).nonzero()  # each pair once, however many buckets it shares
+            a, b = rows.live[start + i], partner_rows[j]
             a, b = a[a < b], b[a < b]
             kept = passes(signatures, a, b, banding)
         funnel.candidates += len(a)
@@ -99,5 +110,5 @@ def lsh(
 
 def brute_force(rows: Vectors, goal: Goal) -> Pairs:
     """Every true pair, by scoring all pairs."""
-    a, b = np.triu_indices(len(rows.live), 1)
+    a, b = list_pairs(len(rows.live), new_among(rows.live, rows.n_new))
     return Pairs.joined(verify(rows, goal, rows.live[a], rows.live[b], Funnel()))

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from lshlib.core.funnel import Funnel
+from lshlib.core.funnel import Funnel, unpack
 from lshlib.core.hashing import scramble
+from lshlib.core.pairing import new_among
+from lshlib.core.search import spans
 from lshlib.engine.bits import CHUNK, chunks, copy_row, differences, distance, first_intact, within
 from lshlib.engine.jit import kernel
 from lshlib.engine.plans import Hashing
@@ -21,7 +23,7 @@ TILE = 32_768  # bytes of signatures that stay in the cache
 
 
 class Share(NamedTuple):
-    """Part of one band's work: compare members[i] with members[i + 1 : ends[i]] for i in [start, stop)."""
+    """Part of one band's work: compare members[i] with members[firsts[i] : ends[i]], i in [start, stop)."""
 
     band: int
     members: np.ndarray
@@ -29,12 +31,16 @@ class Share(NamedTuple):
     start: int
     stop: int
     collisions: int
+    firsts: np.ndarray
 
 
 class Bands:
     """The bands of one plan and seed, over the signatures of the rows `live`."""
 
-    def __init__(self, signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int) -> None:
+    def __init__(
+        self, signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int, n_new: int | None = None
+    ) -> None:
+        self._n_new = new_among(live, n_new)
         self.signatures = signatures
         self.live = live
         self.plan = plan
@@ -61,10 +67,37 @@ class Bands:
 
     def buckets(self, band: int) -> tuple[list[Share], int]:
         """The band's work in shares of bounded size, and the size of its largest bucket."""
+        budget = TASK // chunks(self.plan.length)
+        if self._n_new is not None:
+            return self._new_against_old(band, self._n_new, budget)
         keyed = _keyed(self.keys(band), self.live)
         keyed.sort()
-        members, ends, cuts, largest = _buckets(keyed, TASK // chunks(self.plan.length))
-        return [Share(band, members, ends, *cut) for cut in cuts.tolist()], largest
+        members, ends, cuts, largest = _buckets(keyed, budget)
+        firsts = np.arange(1, len(members) + 1, dtype=np.int32)
+        return [
+            Share(band, members, ends, start, stop, n, firsts) for start, stop, n in cuts.tolist()
+        ], largest
+
+    def _new_against_old(self, band: int, n_new: int, budget: int) -> tuple[list[Share], int]:
+        """The members are the new rows that collide, and then the old rows, each in the order of the keys."""
+        keys = self.keys(band)
+        is_wanted = np.zeros(2**20, bool)  # by a key's first 20 bits: it spares sorting most old rows
+        is_wanted[keys[:n_new] >> 12] = True
+        maybe = n_new + np.flatnonzero(is_wanted[keys[n_new:] >> 12])
+        new_keys, new = unpack(np.sort(_keyed(keys[:n_new], self.live[:n_new])))
+        old_keys, old = unpack(np.sort(_keyed(keys[maybe], self.live[maybe])))
+        collides = np.searchsorted(old_keys, new_keys, "left") < np.searchsorted(old_keys, new_keys, "right")
+        new_keys = new_keys[collides]
+        members = np.concatenate([new[collides], old], dtype=np.int32)
+        firsts = (len(new_keys) + np.searchsorted(old_keys, new_keys, "left")).astype(np.int32)
+        ends = (len(new_keys) + np.searchsorted(old_keys, new_keys, "right")).astype(np.int32)
+        partners = (ends - firsts).astype(np.int64)
+        shares = [
+            Share(band, members, ends, start, stop, int(partners[start:stop].sum()), firsts)
+            for start, stop in spans(partners, budget)
+        ]
+        _, leaders, new_in_bucket = np.unique(new_keys, return_index=True, return_counts=True)
+        return shares, int((new_in_bucket + partners[leaders]).max(initial=0))
 
     def compare(self, share: Share) -> tuple[np.ndarray, int]:
         """The packed pairs that first collide here and pass the filter, and how many first collide here."""
@@ -75,15 +108,23 @@ class Bands:
         whole = chunks(plan.length), plan.length - plan.least
         drops_early = plan.head_limit < plan.head * CHUNK  # if not, one look at the whole signature will do
         limits = ((plan.head, plan.head_limit) if drops_early else whole) + whole
-        n_passed, counted = _compare(array, tile, share[:5], self._layout, limits, plan.count_every, passed)
+        work = share.band, share.members, share.firsts, share.ends, share.start, share.stop
+        n_passed, counted = _compare(array, tile, work, self._layout, limits, plan.count_every, passed)
         return passed[:n_passed].copy(), counted * plan.count_every
 
 
 def signature_pairs(
-    signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int, workers: Workers, funnel: Funnel
+    signatures: Signatures,
+    live: np.ndarray,
+    plan: Hashing,
+    seed: int,
+    workers: Workers,
+    funnel: Funnel,
+    *,
+    n_new: int | None = None,
 ) -> Iterator[np.ndarray]:
     """Every candidate that passes the filter, once, in small packed batches."""
-    bands = Bands(signatures, live, plan, seed)
+    bands = Bands(signatures, live, plan, seed, n_new)
 
     def shares() -> Iterator[Share]:
         with progress.bar("Searching", plan.bands) as bar:
@@ -161,7 +202,7 @@ def _buckets(keyed: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, np
             cuts[n_cuts, 0] = start
             cuts[n_cuts, 1] = i + 1
             cuts[n_cuts, 2] = collisions
-            n_cuts = n_cuts + 1
+            n_cuts += 1
             start = i + 1
             collisions = 0
     return members[:kept], ends[:kept], cuts[:n_cuts], largest
@@ -212,7 +253,7 @@ def _first_pooled(x: np.ndarray, a: int, y: np.ndarray, b: int, band: int, broke
 def _compare(
     signatures: np.ndarray,
     tile: np.ndarray,
-    share: tuple[int, np.ndarray, np.ndarray, int, int],
+    share: tuple[int, np.ndarray, np.ndarray, np.ndarray, int, int],
     layout: tuple[np.ndarray, np.ndarray, int],
     limits: tuple[int, int, int, int],
     count_every: int,
@@ -223,22 +264,24 @@ def _compare(
     A pair counts only in the first band in which it agrees, and so once.
     """
     broken, band_ends, rows = layout
-    last = (share[0] + 1) * rows - 1
+    band, members, firsts, ends, start, stop = share
+    last = (band + 1) * rows - 1
     pooled = len(broken) > 0
-    band, members, ends, start, stop = share
     head, head_limit, n_chunks, limit = limits
     near = np.empty(len(tile) + 1, np.int64)
     n_passed = counted = skip = 0
     first = start
-    for base in range(start, ends[stop - 1], len(tile)):
+    for base in range(firsts[start], ends[stop - 1], len(tile)):
         top = min(base + len(tile), ends[stop - 1])
         for j in range(base, top):
             copy_row(signatures, members[j], tile, j - base, n_chunks)
         while ends[first] <= base:
             first += 1
-        for i in range(first, min(top, stop)):
+        for i in range(first, stop):
+            if firsts[i] >= top:
+                break
             a = int(members[i])
-            low = max(i + 1, base) - base
+            low = max(firsts[i], base) - base
             high = min(ends[i], top) - base
             n_near = within(signatures, a, tile, low, high, head, head_limit, near)
             for k in range(n_near):

@@ -5,39 +5,37 @@ import numpy as np
 from lshlib.core.families import Hyperplanes, MinHash
 from lshlib.core.funnel import Funnel, Pairs, pack, unpack
 from lshlib.core.measures import Goal
+from lshlib.core.pairing import list_pairs, new_among
 from lshlib.engine.rows import Rows
 from lshlib.engine.signing import sign
 from lshlib.engine.verify import verified
 from lshlib.helpers.workers import Workers
 
-ORDERS = 8
+ORDERS = 8  # how often the rows are sorted
+TRIES = 4  # pairs to try for each one that is asked for
 
 
 def close_pairs(rows: Rows, goal: Goal, n: int, workers: Workers) -> Pairs:
-    """Up to n pairs that meet the goal: of rows that are neighbours when sorted by some of their hashes.
+    """Up to n pairs that meet the goal: of rows that are next to each other when sorted by some hashes.
 
     Close pairs gather around few rows, so all the pairs among the best ones' rows are tried as well.
     """
-    live = rows.live
-    if len(live) < 2:
+    if not rows.n_pairs:
         return Pairs.joined([])
-    rng = np.random.default_rng(0)
-    binary = goal.measure.binary
-    signatures = sign(MinHash(8) if binary else Hyperplanes(), rows, 48 if binary else 128, 1, workers)
+    live = rows.live
+    if goal.measure.binary:
+        signatures = sign(MinHash(8), rows, 48, 1, workers)
+        key_length = 6
+    else:
+        signatures = sign(Hyperplanes(), rows, 128, 1, workers)
+        key_length = 24
     hashes = np.ascontiguousarray(signatures.hashes()[live].T)
-    reach = 1 + 4 * n // (ORDERS * len(live))
-    wanted = 4 * n + len(live) // 2
 
-    def neighbours(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def by_hashes(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         keys = np.zeros(len(live), np.int64)
         for column in columns:
             keys = keys << signatures.bits | hashes[column] & 127
-        order = live[
-            np.argsort(keys if len(columns) else rows.squared_norms[live])
-        ]  # short rows are near each other
-        packed = np.concatenate(
-            [pack(order[:-step], order[step:]) for step in range(1, min(reach, len(live) - 1) + 1)]
-        )
+        packed = _adjacent(live[np.argsort(keys)], rows.n_new, TRIES * n // ORDERS)
         return packed, signatures.agreeing(*unpack(packed))
 
     def best(*parts: np.ndarray) -> Pairs:
@@ -46,15 +44,35 @@ def close_pairs(rows: Rows, goal: Goal, n: int, workers: Workers) -> Pairs:
         pairs = Pairs.joined(verified(rows, goal, [packed], workers, Funnel()))
         return pairs.where(np.argsort(pairs.score if goal.measure.is_distance else -pairs.score)[:n])
 
-    orders = [rng.permutation(len(hashes))[: 6 if binary else 24] for _ in range(ORDERS)]
-    if goal.measure.is_distance:
-        orders.append(np.empty(0, np.int64))
-    met = list(workers.map(neighbours, orders))
-    packed, agreeing = (np.concatenate(part[:ORDERS]) for part in zip(*met, strict=True))
+    rng = np.random.default_rng(0)
+    orders = [rng.permutation(len(hashes))[:key_length] for _ in range(ORDERS)]
+    met = list(workers.map(by_hashes, orders))
+    packed = np.concatenate([packed for packed, _ in met])
+    agreeing = np.concatenate([agreeing for _, agreeing in met])
+    wanted = TRIES * n + len(live) // 2
     if len(packed) > wanted:
         packed = packed[np.argpartition(-agreeing, wanted)[:wanted]]
-    pairs = best(packed, *(part for part, _ in met[ORDERS:]))
+    tried = [packed]
+    if goal.measure.is_distance:  # short rows are near each other, whatever their items
+        by_length = live[np.argsort(rows.squared_norms[live])]
+        tried.append(_adjacent(by_length, rows.n_new, TRIES * n // ORDERS))
+    pairs = best(*tried)
+
     members, counts = np.unique(np.concatenate([pairs.a, pairs.b]), return_counts=True)
-    hubs = members[np.argsort(-counts, kind="stable")[: int(np.sqrt(2 * len(live))) + 2]]
-    a, b = np.triu_indices(len(hubs), 1)
+    n_hubs = int(np.sqrt(2 * len(live))) + 2  # so that they make about as many pairs as there are rows
+    hubs = np.sort(members[np.argsort(-counts, kind="stable")[:n_hubs]])
+    a, b = list_pairs(len(hubs), new_among(hubs, rows.n_new))
     return best(pack(pairs.a, pairs.b), pack(hubs[a], hubs[b]))
+
+
+def _adjacent(order: np.ndarray, n_new: int | None, count: int) -> np.ndarray:
+    """Packed pairs of rows that stand close in `order`: some for each row or new row, and `count` or more."""
+    if n_new is None:
+        reach = min(1 + count // len(order), len(order) - 1)
+        return np.concatenate([pack(order[:-step], order[step:]) for step in range(1, reach + 1)])
+    is_new = order < n_new
+    new, old = order[is_new], order[~is_new]
+    old_before = np.cumsum(~is_new)[is_new]
+    reach = min(1 + count // len(new), len(old))
+    places = np.clip(old_before[:, None] + np.arange(-reach, reach), 0, len(old) - 1)
+    return pack(new[:, None], old[places]).ravel()

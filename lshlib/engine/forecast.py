@@ -187,7 +187,7 @@ def exact_floor(sample: RowSample, join: ExactJoin) -> float:
         return sample.all_pairs * (2.5 + 0.03 * width) + 3 * (ratings + n * width)
     holders = np.sort(sample.rows.holders)  # the prefixes hold the rarest items, and more of them than this
     rare = holders[holders.cumsum() <= (1 - sample.goal.share) / 2 * holders.sum()].astype(float)
-    return 70 * ratings + sample.scale * rare @ (rare - 1) / 2
+    return 70 * ratings + sample.scale_of_any_two * rare @ (rare - 1) / 2
 
 
 def _tallied(sample: RowSample) -> tuple[float, float]:
@@ -219,7 +219,7 @@ def forecast_exact(sample: RowSample, join: ExactJoin) -> Forecast:
         memory = n * (4 * min(join.width, rows.n_items) + 50)
     else:
         holders = np.bincount(join.prefixes(rows, goal)[0].indices).astype(float)
-        cost = 80 * sample.n_ratings + sample.scale * holders @ (holders - 1) + 10 * candidates
+        cost = 80 * sample.n_ratings + sample.scale_of_any_two * holders @ (holders - 1) + 10 * candidates
         memory = 40 * sample.n_ratings + 100 * n
     checking = verifying(sample, passing) if passed else 0
     return Forecast(join, 1.0, candidates, passing, float(cost + checking) / 1e9, memory)

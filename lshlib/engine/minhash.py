@@ -10,6 +10,7 @@ from lshlib.engine.rows import Rows
 from lshlib.helpers.workers import Workers
 
 EMPTY = np.uint32(0xFFFFFFFF)
+FEW_HASHES = 1_000_000  # as for a query: they take less time than handing them to threads would
 
 
 def costs(n_rows: int, n_ratings: int, n_items: int) -> tuple[float, float]:
@@ -20,6 +21,11 @@ def costs(n_rows: int, n_ratings: int, n_items: int) -> tuple[float, float]:
 
 def minhash(rows: Rows, salts: np.ndarray, out: np.ndarray, workers: Workers) -> None:
     """Fill the first columns of `out`. A narrow `out` keeps each value's low bits."""
+    if (len(rows) + len(rows.items)) * len(salts) <= FEW_HASHES:
+        least = np.full((len(rows), len(salts)), EMPTY)
+        _scan(rows.starts, rows.items, np.arange(len(rows)), salts, least)
+        out[:, : len(salts)] = least
+        return
     order = np.argsort(rows.sizes, kind="stable")
     sizes = rows.sizes[order]
     n_short = int(np.searchsorted(sizes, 25 + np.sqrt(rows.n_items)))  # these are quicker to scan

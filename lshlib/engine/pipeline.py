@@ -19,16 +19,16 @@ Plan = Hashing | Scan | ExactJoin
 
 def run(rows: Rows, goal: Goal, plan: Plan, seed: int, workers: Workers, funnel: Funnel) -> Iterator[Pairs]:
     """The pairs in batches, as they are found. `funnel` fills on the way."""
-    if len(rows.live) < 2:
+    if not rows.n_pairs:
         return
     if isinstance(plan, Scan):
         with funnel.timing("sign"):
             signed = centred.sign(rows, plan.mean, plan.length, max(plan.used), seed, workers)
-        found = scanned(signed, rows.live, plan, workers, funnel)
+        found = scanned(signed, rows.live, plan, workers, funnel, n_new=rows.n_new)
     elif isinstance(plan, Hashing):
         with funnel.timing("sign"):
             signatures = sign(plan.family, rows, plan.length, seed, workers, narrow=True)
-        found = signature_pairs(signatures, rows.live, plan, seed, workers, funnel)
+        found = signature_pairs(signatures, rows.live, plan, seed, workers, funnel, n_new=rows.n_new)
     else:
         found = plan.pairs(rows, goal, workers, funnel)
     yield from verified(rows, goal, found, workers, funnel)

@@ -112,7 +112,7 @@ class Planner:
         sample = self.sample
         total, mean, constant = self.sample.goal.bound
         cosine = 2 * total + mean  # that a true pair reaches at the least
-        if not sample.goal.measure.built_in or constant or cosine < 0.01 or sample.n_rows < 2:
+        if not sample.goal.measure.built_in or constant or cosine < 0.01 or not sample.all_pairs:
             return []
         tuned = partial(tuning.best_scan, sample, cosine, recall=self.recall)
         return [[self._option(forecast.scan_floor(sample, h), partial(tuned, h)) for h in SCAN_LENGTHS]]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from lshlib.core.pairing import count_pairs, new_among
 from lshlib.core.search import checked_norms
 from lshlib.engine.jit import kernel
 
@@ -43,18 +44,15 @@ class Rows:
     values: np.ndarray
     n_items: int
     whole: "Rows | ItemOrder | None" = None  # what these rows were taken from
+    n_new: int | None = None  # if only pairs of a new and an old row are wanted: see core/pairing.py
 
     @classmethod
-    def of(cls, matrix: Any, *, binary: bool) -> "Rows":
+    def of(cls, matrix: Any, *, binary: bool, n_new: int | None = None) -> "Rows":
         """From a SciPy CSR matrix without repeated entries."""
         starts = matrix.indptr.astype(np.uint64)
         items = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
-        return cls(
-            starts,
-            items,
-            _NO_VALUES if binary else np.require(matrix.data, None, ["C", "W"]),
-            matrix.shape[1],
-        )
+        values = _NO_VALUES if binary else np.require(matrix.data, None, ["C", "W"])
+        return cls(starts, items, values, matrix.shape[1], n_new=n_new)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -69,7 +67,7 @@ class Rows:
 
     @cached_property
     def squared_norms(self) -> np.ndarray:
-        """Each row's squared length, which for a set is its size."""
+        """The sum of each row's squared ratings, which for a set is its size."""
         return checked_norms(
             _squared_norms(self.starts, self.values) if len(self.values) else self.sizes.astype(float)
         )
@@ -78,6 +76,11 @@ class Rows:
     def live(self) -> np.ndarray:
         """The rows that can be in a pair: those that are not empty or all zero."""
         return np.flatnonzero(self.squared_norms > 0)
+
+    @property
+    def n_pairs(self) -> int:
+        """How many pairs of live rows a search has to consider."""
+        return count_pairs(len(self.live), new_among(self.live, self.n_new))
 
     @cached_property
     def holders(self) -> np.ndarray:
@@ -107,6 +110,13 @@ class Rows:
     def part(self, start: int, stop: int) -> "Rows":
         """Consecutive rows, without a copy. Its `starts` do not begin at 0."""
         return replace(self, starts=self.starts[start : stop + 1])
+
+    def only_old(self) -> "Rows":
+        """With the new rows empty, so that the old ones keep their numbers. Only `starts` is copied."""
+        first = self.starts[self.n_new or 0]
+        return Rows(
+            np.maximum(self.starts, first) - first, self.items[first:], self.values[first:], self.n_items
+        )
 
     def take(self, chosen: np.ndarray) -> "Rows":
         sizes = self.sizes[chosen]

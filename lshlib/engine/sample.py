@@ -1,6 +1,7 @@
 """The rows that a plan is made from. They depend on the data alone, so a cluster takes the same ones."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,11 +9,15 @@ import numpy as np
 
 from lshlib.core.families import Family
 from lshlib.core.measures import Goal, get_measure
+from lshlib.core.pairing import count_pairs, list_pairs, new_among, sides_of
 from lshlib.engine import centred
 from lshlib.engine.rows import Rows
 from lshlib.engine.verify import dots
 from lshlib.helpers import contracts
 from lshlib.helpers.workers import Workers
+
+FEWEST_ROWS = 100
+MOST_ROWS = 2000
 
 
 class Rests(NamedTuple):
@@ -25,29 +30,41 @@ class Rests(NamedTuple):
 
 
 class RowSample:
-    """Some rows of the data, standing for `n_rows` live rows with `n_ratings` ratings."""
+    """Some rows of the data, for `n_rows` live rows with `n_ratings` ratings. `n_new` of those are new."""
 
-    def __init__(self, rows: Rows, n_rows: int, n_ratings: int, goal: Goal, workers: Workers) -> None:
+    def __init__(
+        self, rows: Rows, n_rows: int, n_ratings: int, goal: Goal, workers: Workers, n_new: int | None = None
+    ) -> None:
         self.rows = rows
         self.n_rows = n_rows
         self.n_ratings = n_ratings
         self.goal = goal
         self.workers = workers
-        self.all_pairs = n_rows * (n_rows - 1) / 2
+        self.all_pairs = float(count_pairs(n_rows, n_new))
         self.size = n_ratings / max(n_rows, 1)
-        self.scale = self.all_pairs / max(len(rows) * (len(rows) - 1) / 2, 1)
+        # For how many of all pairs a sampled pair stands, and any two sampled rows, be they new or old.
+        self.scale = self.all_pairs / max(count_pairs(len(rows), rows.n_new), 1)
+        self.scale_of_any_two = self.all_pairs / max(count_pairs(len(rows), None), 1)
         self._collisions: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
     @staticmethod
-    def positions(n_rows: int, n_ratings: int) -> np.ndarray:
+    def choose(live: np.ndarray, n_ratings: int, n_new: int | None) -> np.ndarray:
         """Which live rows to take: as many as can be compared in a small part of a search's time."""
-        size = np.clip(np.sqrt(max(3e7, 1.5 * n_ratings) / (n_ratings / max(n_rows, 1) + 100)), 100, 2000)
-        return np.sort(np.random.default_rng(0).choice(n_rows, min(n_rows, int(size)), replace=False))
+        work = max(3e7, 1.5 * n_ratings)
+        work_for_a_pair = n_ratings / max(len(live), 1) + 100
+        size = np.clip(np.sqrt(work / work_for_a_pair), FEWEST_ROWS, MOST_ROWS)
+        sides = sides_of(live, n_new)
+        if n_new is not None:
+            size /= np.sqrt(2)  # from each side, for as many pairs
+        rng = np.random.default_rng(0)
+        chosen = [side[rng.choice(len(side), min(len(side), int(size)), replace=False)] for side in sides]
+        return np.sort(np.concatenate(chosen))
 
     @classmethod
     def of(cls, rows: Rows, goal: Goal, workers: Workers) -> "RowSample":
-        chosen = rows.live[cls.positions(len(rows.live), len(rows.items))]
-        return cls(rows.take(chosen), len(rows.live), len(rows.items), goal, workers)
+        chosen = cls.choose(rows.live, len(rows.items), rows.n_new)
+        some = replace(rows.take(chosen), n_new=new_among(chosen, rows.n_new))
+        return cls(some, len(rows.live), len(rows.items), goal, workers, new_among(rows.live, rows.n_new))
 
     def with_goal(self, goal: Goal) -> "RowSample":
         """The sample for another threshold of the same measure. What was worked out so far is shared."""
@@ -59,7 +76,7 @@ class RowSample:
 
     @cached_property
     def _ends(self) -> tuple[np.ndarray, ...]:
-        return np.triu_indices(len(self.rows), 1)
+        return list_pairs(len(self.rows), self.rows.n_new)
 
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -99,7 +116,11 @@ class RowSample:
                 contracts.collision_probability(own, family, own.score(*self._pairs), self.rows.n_items)
             )
         hashes = contracts.signatures(family, self.rows.matrix(), 256, 0)
-        shares = [(hashes[row + 1 :] == hashes[row]).mean(axis=1) for row in range(len(hashes))]
+        n_new = self.rows.n_new
+        if n_new is None:
+            shares = [(hashes[row + 1 :] == hashes[row]).mean(axis=1) for row in range(len(hashes))]
+        else:
+            shares = [(hashes[n_new:] == hashes[row]).mean(axis=1) for row in range(n_new)]
         return np.concatenate([np.empty(0), *shares])
 
     @cached_property

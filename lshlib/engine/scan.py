@@ -5,10 +5,12 @@ up to millions of rows, when similar pairs are not much more alike than the rest
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from lshlib.core.funnel import Funnel, pack, unpack
+from lshlib.core.pairing import sorted_sides
 from lshlib.engine.bits import aligned, ask_early, lowest_bit, popcount
 from lshlib.engine.centred import ALWAYS, NEVER, Centred, levels
 from lshlib.engine.counting import HELD, LANES, STEP, any_within, counters
@@ -23,35 +25,48 @@ FULL = 2_000_000  # pairs at which a task hands back what it has
 
 
 def scanned(
-    signed: Centred, live: np.ndarray, plan: Scan, workers: Workers, funnel: Funnel
+    signed: Centred,
+    live: np.ndarray,
+    plan: Scan,
+    workers: Workers,
+    funnel: Funnel,
+    *,
+    n_new: int | None = None,
 ) -> Iterator[np.ndarray]:
-    """Of two rows in the order of their classes, the first's strongest signs are looked up in the other."""
-    order = live[np.argsort(signed.classes[live], kind="stable")]
+    """Of two rows in the order of their classes, the first's strongest signs are looked up in the other.
+
+    Of a new and an old row, the new one is first.
+    """
+    sides = sorted_sides(live, signed.classes, n_new)
+    order = np.concatenate(sides)
+    n_askers = len(sides[0])
+    first_partner = len(order) - len(sides[-1])
     classes = signed.classes[order]
     level = levels(plan.cosine)
-    cuts = np.flatnonzero(np.diff(classes, prepend=-1, append=-1))
-    starts = np.concatenate(
-        [np.arange(*run, LANES) for run in zip(cuts[:-1], cuts[1:], strict=True)] + [cuts[-1:]]
-    )
+    # A block is up to LANES partners of one class.
+    cuts = first_partner + np.flatnonzero(np.diff(classes[first_partner:], prepend=-1, append=-1))
+    starts = np.concatenate([*(np.arange(start, stop, LANES) for start, stop in pairwise(cuts)), cuts[-1:]])
+    n_blocks = len(starts) - 1
     signs = signed.signs[order].view(np.uint64)
-    planes = aligned(((len(starts) - 1) * 2 * plan.length, LANES // 64), np.uint64)
-    workers.run(lambda k: _planes(signs, starts, k, k + 16, planes), range(0, len(starts) - 1, 16))
+    planes = aligned((n_blocks * 2 * plan.length, LANES // 64), np.uint64)
+    workers.run(lambda k: _planes(signs, starts, k, k + 16, planes), range(0, n_blocks, 16))
     limits = np.where(level >= 0, np.array([plan.used, plan.allowed, plan.apart])[:, level], level)
 
     def count(task: tuple[int, int, int]) -> tuple[np.ndarray, int, tuple[int, int, int] | None]:
         """The pairs, how many were looked at, and what is left of the task."""
         first, block, end = task
-        lists = signed.strongest[order[first : first + ROWS]]
+        lists = signed.strongest[sides[0][first : first + ROWS]]
         digits = aligned((HELD + 1, LANES // 64), np.uint64)
         near, met, done = _count(lists, first, classes, starts, block, end, planes, signs, limits, digits)
         i, j = unpack(near)
         return pack(order[i], order[j]), met, (first, done, end) if done < end else None
 
-    tasks = [
-        (first, block, min(block + BLOCKS, len(starts) - 1))
-        for first in range(0, len(order), ROWS)
-        for block in range(int(np.searchsorted(starts, first, side="right")) - 1, len(starts) - 1, BLOCKS)
-    ]
+    tasks = []
+    for first in range(0, n_askers, ROWS):
+        own_block = max(int(np.searchsorted(starts, first, side="right")) - 1, 0)
+        tasks += [
+            (first, block, min(block + BLOCKS, n_blocks)) for block in range(own_block, n_blocks, BLOCKS)
+        ]
     with progress.bar("Searching", len(tasks)) as bar:
         while tasks:
             results = workers.map(count, tasks)

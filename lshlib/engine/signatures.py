@@ -40,9 +40,11 @@ class Signatures:
             first = first // 8
         array[rows, first : first + hashes.shape[1]] = hashes
 
-    def agreeing(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """In how many hashes each pair (a[k], b[k]) agrees."""
-        return _agreeing(self.array, a, b, self.length, chunks(self.length))
+    def agreeing(self, a: np.ndarray, b: np.ndarray, *, among: np.ndarray | None = None) -> np.ndarray:
+        """In how many hashes each pair (a[k], b[k]) agrees. The rows b can be `among` another array's."""
+        return _agreeing(
+            self.array, a, self.array if among is None else among, b, self.length, chunks(self.length)
+        )
 
     def shortened(self, length: int) -> "Signatures":
         if length == self.length:
@@ -53,9 +55,11 @@ class Signatures:
 
 
 @kernel
-def _agreeing(signatures: np.ndarray, a: np.ndarray, b: np.ndarray, length: int, n_chunks: int) -> np.ndarray:
+def _agreeing(
+    left: np.ndarray, a: np.ndarray, right: np.ndarray, b: np.ndarray, length: int, n_chunks: int
+) -> np.ndarray:
     agreeing = np.full(len(a), length, np.int32)
     for k in range(len(a)):
         for chunk in range(n_chunks):
-            agreeing[k] -= distance(signatures, a[k], signatures, b[k], chunk)
+            agreeing[k] -= distance(left, a[k], right, b[k], chunk)
     return agreeing

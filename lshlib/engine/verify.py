@@ -1,6 +1,7 @@
 """Verify: the exact score of pairs, from the data."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -19,7 +20,18 @@ BATCH = 1_000_000  # pairs that wait to be verified together
 
 def dots(rows: Rows, a: np.ndarray, b: np.ndarray, workers: Workers) -> np.ndarray:
     """The dot product of rows a[k] and b[k]. Quickest when equal a's are together."""
-    return _pairwise(_dots, rows.values.dtype if len(rows.values) else np.uint8, rows, a, b, workers)
+    return _pairwise(partial(_dots, rows.arrays), _spread_type(rows), rows, a, b, workers)
+
+
+def dots_between(left: Rows, a: np.ndarray, right: Rows, b: np.ndarray) -> np.ndarray:
+    """The dot product of left[a[k]] and right[b[k]], on this thread. Both number the items alike."""
+    out = np.empty(len(a))
+    _dots(left.arrays, right.arrays, a, b, np.zeros(right.n_items, _spread_type(left)), out)
+    return out
+
+
+def _spread_type(rows: Rows) -> DTypeLike:
+    return rows.values.dtype if len(rows.values) else np.uint8
 
 
 def scores(rows: Rows, measure: Measure, a: np.ndarray, b: np.ndarray, workers: Workers) -> np.ndarray:
@@ -84,13 +96,16 @@ def _pairwise(
 
 
 @kernel
-def _dots(rows: Arrays, a: np.ndarray, b: np.ndarray, spread: np.ndarray, out: np.ndarray) -> None:
-    """Spread row a over all items, then read row b's items from it."""
-    starts, items, values = rows
+def _dots(
+    left: Arrays, right: Arrays, a: np.ndarray, b: np.ndarray, spread: np.ndarray, out: np.ndarray
+) -> None:
+    """Spread row a of the left over all items, then read the items of the right's row b from it."""
+    left_starts, left_items, left_values = left
+    starts, items, values = right
     for pair in range(len(a)):
         if pair == 0 or a[pair] != a[pair - 1]:
-            for k in range(starts[a[pair]], starts[a[pair] + 1]):
-                spread[items[k]] = values[k] if len(values) else 1
+            for k in range(left_starts[a[pair]], left_starts[a[pair] + 1]):
+                spread[left_items[k]] = left_values[k] if len(left_values) else 1
         k = starts[b[pair]]
         stop = starts[b[pair] + 1]
         one = np.uint64(1)
@@ -109,8 +124,8 @@ def _dots(rows: Arrays, a: np.ndarray, b: np.ndarray, spread: np.ndarray, out: n
                 shared += spread[items[place]]
             out[pair] = shared
         if pair + 1 < len(a) and a[pair + 1] != a[pair]:
-            for k in range(starts[a[pair]], starts[a[pair] + 1]):
-                spread[items[k]] = 0
+            for k in range(left_starts[a[pair]], left_starts[a[pair] + 1]):
+                spread[left_items[k]] = 0
 
 
 @kernel

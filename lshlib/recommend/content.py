@@ -15,7 +15,7 @@ from lshlib.engine import verify
 from lshlib.engine.rows import Rows
 from lshlib.helpers.errors import InputError, at_least_zero, unknown, whole_number
 from lshlib.helpers.workers import Workers
-from lshlib.nearest import Index
+from lshlib.index import Index
 from lshlib.recommend.models import Recommender
 from lshlib.recommend.profiles import feature_table, item_profiles
 from lshlib.search.neighbor_measures import row_means, with_values

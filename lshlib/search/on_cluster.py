@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from lshlib.cluster import joining
 from lshlib.cluster.blocks import Blocks
@@ -17,6 +18,7 @@ from lshlib.helpers.workers import Workers
 from lshlib.search.family_check import require_rows_alone
 from lshlib.search.planning import PlanningBackend
 from lshlib.search.request import Request
+from lshlib.search.stacking import matched_items, renumbered
 from lshlib.search.trimming import long_enough
 
 WIDENING = 8  # how many times more pairs each next threshold for `top` should let in
@@ -28,8 +30,10 @@ class ClusterBackend(PlanningBackend):
     default_memory = sys.float_info.max  # no worker has to hold a whole plan
     exchanges = True
 
-    def __init__(self, blocks: Blocks, goal: Goal, workers: Workers) -> None:
-        super().__init__(len(blocks.users))
+    def __init__(self, blocks: Blocks, old: Blocks | None, goal: Goal, workers: Workers) -> None:
+        if old is not None:
+            blocks = _stacked(blocks, old)
+        super().__init__(len(blocks.sizes))
         if goal.min_shared > 1:
             matrices = [blocks.cluster.submit(long_enough, matrix, goal) for matrix in blocks.matrices]
             sizes = np.where(blocks.sizes >= goal.min_shared, blocks.sizes, 0)
@@ -66,3 +70,17 @@ class ClusterBackend(PlanningBackend):
             yield narrower
             rank = WIDENING * int(np.count_nonzero(narrower.accepts(scores)))
         yield goal
+
+
+def _stacked(new: Blocks, old: Blocks) -> Blocks:
+    """What `stacking.stacked` makes on one machine. Each block gets its new columns where it lies."""
+    items, *places = matched_items(new.items, old.items)
+    matrices = [
+        new.cluster.submit(renumbered, matrix, columns, len(items))
+        for blocks, columns in zip((new, old), places, strict=True)
+        for matrix in blocks.matrices
+    ]
+    n_new = len(new.sizes)
+    edges = np.concatenate([new.edges[:-1], n_new + old.edges])
+    sizes = np.concatenate([new.sizes, old.sizes])
+    return Blocks(new.cluster, matrices, edges, pd.RangeIndex(len(sizes)), sizes, items=items, n_new=n_new)

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from lshlib.core.banding import Banding, buckets, described, family_of
 from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Goal
+from lshlib.core.pairing import count_pairs, list_pairs, new_among, sides_of
 from lshlib.core.search import Vectors, lsh
 from lshlib.helpers import contracts
 from lshlib.helpers.workers import Workers
@@ -50,10 +51,12 @@ class CoreBackend(Backend):
 
     def sample_scores(self) -> SampleScores:
         live = self._rows.live
-        chosen = live[:: len(live) // SAMPLED_ROWS + 1]
+        n_new = self._rows.n_new
+        sides = sides_of(live, n_new)
+        chosen = np.concatenate([side[:: len(side) // SAMPLED_ROWS + 1] for side in sides])
         matrix = self._rows.matrix[chosen]
         norms = self._rows.squared_norms[chosen]
-        a, b = np.triu_indices(len(chosen), 1)
+        a, b = list_pairs(len(chosen), new_among(chosen, n_new))
         dots = (matrix @ matrix.T).toarray()[a, b]
         scores = contracts.scores(self._rows.measure, dots, norms[a], norms[b])
         return SampleScores(scores, len(chosen), len(chosen) == len(live))
@@ -62,30 +65,38 @@ class CoreBackend(Backend):
         return originals(self._rows.given, goal)
 
 
-def core_backend(matrix: csr_array, request: Request, workers: Workers, funnel: Funnel) -> CoreBackend | None:
+def core_backend(
+    matrix: csr_array, n_new: int | None, request: Request, workers: Workers, funnel: Funnel
+) -> CoreBackend | None:
     """The core, ready for this request. None if it would not be quick."""
     goal = request.goal
     needs_planner = isinstance(request.banding, str) or (request.memory or MEMORY) < LEAST_MEMORY
     if needs_planner or matrix.nnz > MAX_RATINGS:
         return None
     if isinstance(request.banding, Banding):
-        return _with_bands(matrix, goal, request.banding, request.seed, workers, funnel)
+        return _with_bands(matrix, n_new, goal, request.banding, request.seed, workers, funnel)
     with funnel.timing("plan"):
-        if not is_small(products_cost(matrix, goal)):
+        if not is_small(products_cost(matrix, goal) * _part_of_all_pairs(matrix, n_new)):
             return None
-    rows = Vectors(matrix, goal.measure)
+    rows = Vectors(matrix, goal.measure, n_new)
     plan = NamedPlan("exact join: comparing the rows directly, as the data is small", is_exact=True)
     return CoreBackend(rows, plan, partial(products, rows), workers)
 
 
 def _with_bands(
-    matrix: csr_array, goal: Goal, banding: Banding, seed: int, workers: Workers, funnel: Funnel
+    matrix: csr_array,
+    n_new: int | None,
+    goal: Goal,
+    banding: Banding,
+    seed: int,
+    workers: Workers,
+    funnel: Funnel,
 ) -> CoreBackend | None:
     """Only the buckets tell how much work a banding makes, so this signs and bands before it decides."""
     if not is_small(signing_cost(matrix, banding.length)):
         return None
     family = family_of(banding, goal)
-    rows = Vectors(matrix, goal.measure)
+    rows = Vectors(matrix, goal.measure, n_new)
     with funnel.timing("sign"):
         hashes = contracts.signatures(family, rows.for_signing(), banding.length, seed)
     with funnel.timing("search"):
@@ -93,11 +104,16 @@ def _with_bands(
     sizes = members.sum(axis=0).astype(float)
     collisions = sizes @ (sizes - 1) / 2
     candidates = min(collisions, len(rows.live) ** 2 / 2)
-    if not is_small(10 * collisions + candidates * (banding.length + pair_cost(matrix))):
+    cost = 10 * collisions + candidates * (banding.length + pair_cost(matrix))
+    if not is_small(cost * _part_of_all_pairs(matrix, n_new)):
         return None
     description = described(family, banding.length, banding.rows, banding.bands, banding.least)
     find = partial(lsh, rows, signatures=hashes, members=members, banding=banding)
     return CoreBackend(rows, NamedPlan(description, is_exact=False), find, workers)
+
+
+def _part_of_all_pairs(matrix: csr_array, n_new: int | None) -> float:
+    return count_pairs(matrix.shape[0], n_new) / max(count_pairs(matrix.shape[0], None), 1)
 
 
 def is_small(nanoseconds: float) -> bool:

@@ -18,9 +18,9 @@ from lshlib.search.request import Request
 
 
 class EngineBackend(PlanningBackend):
-    def __init__(self, matrix: csr_array, goal: Goal, workers: Workers) -> None:
+    def __init__(self, matrix: csr_array, n_new: int | None, goal: Goal, workers: Workers) -> None:
         super().__init__(matrix.shape[0])
-        self.rows = Rows.of(matrix, binary=goal.measure.binary)
+        self.rows = Rows.of(matrix, binary=goal.measure.binary, n_new=n_new)
         self._matrix = matrix
         self._goal = goal
         self._workers = workers

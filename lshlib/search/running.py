@@ -10,11 +10,13 @@ import pandas as pd
 
 from lshlib.core.funnel import Funnel, Pairs, pack
 from lshlib.core.measures import Goal
+from lshlib.core.pairing import count_pairs
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.workers import Workers
 from lshlib.search.backend import Backend
 from lshlib.search.on_core import core_backend
 from lshlib.search.request import Request
+from lshlib.search.stacking import stacked
 from lshlib.search.trimming import emptied, long_enough
 
 if TYPE_CHECKING:
@@ -37,10 +39,22 @@ class SearchRun:
 
 
 class Search:
-    """One request on `data`: ratings that are at hand, or that lie on a cluster's workers."""
+    """One request on `data`: ratings that are at hand, or that lie on a cluster's workers.
 
-    def __init__(self, data: "Ratings | Loaded", request: Request, workers: Workers) -> None:
+    With `against`, which lies in the same place, a pair is a row of `data` and a row of that.
+    """
+
+    def __init__(
+        self,
+        data: "Ratings | Loaded",
+        request: Request,
+        workers: Workers,
+        *,
+        against: "Ratings | Loaded | None" = None,
+    ) -> None:
         self.data = data
+        self.against = against
+        self.n_new = None if against is None else len(data.users)
         self.request = request
         self.workers = workers
         self._choosing = Funnel()  # to see whether the core would be quick, it has to make a start
@@ -60,28 +74,33 @@ class Search:
         The imports wait until here, because loading Dask or numba takes longer than a small search.
         """
         goal = self.request.goal
+        against: Any = self.against
         if not isinstance(self.data, Ratings):
             from lshlib.search.on_cluster import ClusterBackend
 
-            return ClusterBackend(self.data, goal, self.workers)
-        matrix = long_enough(self.data.matrix, goal)
+            return ClusterBackend(self.data, against, goal, self.workers)
+        matrix = self.data.matrix
+        if against is not None:
+            with self._choosing.timing("plan"):
+                matrix = stacked(self.data, against)
+        matrix = long_enough(matrix, goal)
         if allow_core:
-            core = core_backend(matrix, self.request, self.workers, self._choosing)
+            core = core_backend(matrix, self.n_new, self.request, self.workers, self._choosing)
             if core is not None:
                 return core
         from lshlib.search.on_engine import EngineBackend
 
-        return EngineBackend(matrix, goal, self.workers)
+        return EngineBackend(matrix, self.n_new, goal, self.workers)
 
     def without(self, unwanted: np.ndarray) -> "Search":
         """The same search without the rows that `unwanted` marks. The ratings must be at hand."""
-        assert isinstance(self.data, Ratings)
+        assert isinstance(self.data, Ratings) and self.against is None
         fewer = replace(self.data, matrix=emptied(self.data.matrix, unwanted))
         return Search(fewer, self.request, self.workers)
 
     @property
     def sizes(self) -> np.ndarray:
-        """How many ratings each row has."""
+        """How many ratings each row of `data` has."""
         return np.diff(self.data.matrix.indptr) if isinstance(self.data, Ratings) else self.data.sizes
 
     def explain(self) -> "Explanation":
@@ -91,7 +110,9 @@ class Search:
         """A funnel in which only the time to choose the backend is spent."""
         _ = self.backend
         n_rows = len(self.data.users)
-        return replace(self._choosing.restarted(), all_pairs=n_rows * (n_rows - 1) // 2)
+        if self.against is not None:
+            n_rows += len(self.against.users)
+        return replace(self._choosing.restarted(), all_pairs=count_pairs(n_rows, self.n_new))
 
     def start(self, goal: Goal | None = None, *, after: Funnel | None = None) -> SearchRun:
         """Plan the search, or the same search with another threshold. Its seconds add to those of `after`."""
@@ -106,9 +127,11 @@ class Search:
         is_distance = self.request.goal.measure.is_distance
         if ranked:
             pairs = pairs.where(best_first(pairs, is_distance))
-        ids = self.data.users
+        a = self.data.users[pairs.a]
+        partners = self.data if self.against is None else self.against
+        b = partners.users[pairs.b - self.n_new if self.n_new else pairs.b]
         name = "distance" if is_distance else "similarity"
-        return pd.DataFrame({"a": ids[pairs.a], "b": ids[pairs.b], name: pairs.score})
+        return pd.DataFrame({"a": a, "b": b, name: pairs.score})
 
     def hint(self) -> str:
         """For a search that found nothing: how close pairs do get."""

@@ -21,7 +21,7 @@ def closest(search: Search, n: int) -> SearchRun:
     perfect = 0.0 if is_distance else 1.0
     funnel = search.new_funnel()
     with funnel.timing("plan"):
-        known = _pairs_of_copies(search.backend.originals(goal), n, perfect)
+        known = _pairs_of_copies(search.backend.originals(goal), search.n_new, n, perfect)
     if len(known.a) == n:
         funnel = replace(funnel, candidates=n, signature_pairs=n, found=n)
         return SearchRun(goal.at(perfect), IDENTICAL_ROWS, funnel, [known])
@@ -71,16 +71,18 @@ def _cut(pairs: Pairs, n: int, is_distance: bool) -> Pairs:
     return pairs.where(best_first(pairs, is_distance)[:n])
 
 
-def _pairs_of_copies(originals: np.ndarray, n: int, score: float) -> Pairs:
+def _pairs_of_copies(originals: np.ndarray, n_new: int | None, n: int, score: float) -> Pairs:
     """The first n pairs of rows with the same original, by a and then b."""
     rows = np.arange(len(originals))
-    keys = pack(originals, rows)  # sorted, these list each original's copies together and in order
-    in_order = np.sort(keys)
-    first_partner = np.searchsorted(in_order, keys, side="right")
-    end_of_partners = np.searchsorted(in_order, pack(originals, np.full_like(rows, len(rows))))
+    in_order = np.sort(pack(originals, rows))  # each original's copies are together, and in order
+    a_rows = rows[:n_new]
+    a_originals = originals[:n_new]
+    lowest_b = a_rows + 1 if n_new is None else np.full_like(a_rows, n_new)
+    first_partner = np.searchsorted(in_order, pack(a_originals, lowest_b))
+    end_of_partners = np.searchsorted(in_order, pack(a_originals, np.full_like(a_rows, len(rows))))
     pairs_so_far = np.minimum(np.cumsum(end_of_partners - first_partner), n)
     taken = np.diff(pairs_so_far, prepend=0)
-    a = np.repeat(rows, taken)
+    a = np.repeat(a_rows, taken)
     nth_partner = np.arange(len(a)) - (pairs_so_far - taken)[a]
     _, b = unpack(in_order[first_partner[a] + nth_partner])
     return Pairs(a, b, np.full(len(a), score))

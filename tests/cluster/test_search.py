@@ -12,7 +12,7 @@ from scipy import sparse
 
 import lshlib
 from lshlib import Banding
-from lshlib.core.families import MinHash
+from lshlib.core.families import Hyperplanes, MinHash
 from lshlib.core.measures import Goal
 from lshlib.engine.exact import exact_joins
 from lshlib.engine.forecast import exchanged, fetched, rating_bytes
@@ -46,9 +46,9 @@ def blocks(spread, parts):
     return spread(parts, SMALL)
 
 
-def finished(data, request, plan=None):
+def finished(data, request, plan=None, against=None):
     with Workers(1) as workers:
-        search = Search(data, request, workers)
+        search = Search(data, request, workers, against=against)
         funnel = search.new_funnel()
         plan = plan or search.backend.plan(request, funnel)
         table = search.table(search.backend.pairs(request, plan, funnel))
@@ -151,6 +151,40 @@ def test_a_scan_runs_over_pairs_of_parts(spread, parts, limit):
     )
     one, many = compare(spread(ratings, {"pairs": limit}), ratings, Request(Goal.of("cosine")), scan)
     assert replace(many.funnel, seconds={}) == replace(one.funnel, seconds={})
+
+
+@pytest.fixture(scope="module")
+def new_and_old(parts):
+    """Some users are on both sides. The new side has text for item ids, and an item of its own."""
+    table = pd.read_parquet(parts)
+    new = table[table.user % 5 == 0].astype({"item": str})
+    return lshlib.load(new.replace({"item": {"1000": "unseen"}})), lshlib.load(table[table.user % 3 > 0])
+
+
+@pytest.mark.parametrize(
+    "options", [{"min_shared": 9}, {"banding": "auto", "recall": 0.6}, {"top": 300, "recall": 1}]
+)
+def test_new_rows_against_old_equal_one_machines(client, new_and_old, options, tmp_path):
+    new, old = new_and_old
+    entries = old.matrix.tocoo()
+    table = {"user": old.users[entries.row], "item": old.items[entries.col], "rating": entries.data}
+    pd.DataFrame(table).to_parquet(tmp_path / "old.parquet")
+    expected = lshlib.similar_pairs(new, "cosine", against=old, **options)
+    found = lshlib.similar_pairs(new, "cosine", against=tmp_path / "old.parquet", client=client, **options)
+    assert len(expected) > 100
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_new_rows_against_old_in_split_tasks_and_shuffled_buckets(spread, new_and_old):
+    new, old = new_and_old
+    scan = next(one.plan for one in lshlib.explain(new, "cosine").alternatives if isinstance(one.plan, Scan))
+    limits = {"pairs": 150, "signature_bytes": 12_000}
+    many = spread(new, limits), spread(old, limits)
+    for plan in scan, Hashing(Hyperplanes(), 16, 8, 2, 0), exact_joins(Goal.of("cosine"))[0]:
+        request = Request(Goal.of("cosine"))
+        expected = finished(new, request, plan, old).table
+        assert len(expected) > 100
+        pd.testing.assert_frame_equal(finished(many[0], request, plan, many[1]).table, expected)
 
 
 def twins(count):

@@ -7,6 +7,7 @@ import numpy as np
 
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.measures import Bound, Goal
+from lshlib.core.pairing import new_among
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Rows
@@ -26,6 +27,8 @@ class Folding:
 
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         live = rows.live
+        n_new = new_among(live, rows.n_new)
+        n_partners = len(live) if n_new is None else n_new
         width = min(self.width, rows.n_items)
         group, alone = groups(rows, width)
         folded = np.empty((len(live), width), np.float32)
@@ -37,16 +40,18 @@ class Folding:
 
         def compare(corner: tuple[int, int]) -> np.ndarray:
             top, left = corner
-            cosines = folded[top : top + _BLOCK] @ folded[left : left + _BLOCK].T
+            cosines = folded[top : top + _BLOCK] @ folded[left : min(left + _BLOCK, n_partners)].T
             i, j = unpack(_reaching(cosines, top, left, lengths, goal.bound))
             return pack(live[i], live[j])
 
         workers.run(fold, spans(rows.sizes[live] + width, 4e6))
-        funnel.candidates += len(live) * (len(live) - 1) // 2
-        edges = range(0, len(live), _BLOCK)
-        corners = ((top, left) for top in edges for left in range(0, top + 1, _BLOCK))
+        funnel.candidates += rows.n_pairs
+        lefts = {
+            top: range(0, min(top + 1, n_partners), _BLOCK) for top in range(n_new or 0, len(live), _BLOCK)
+        }
+        corners = ((top, left) for top in lefts for left in lefts[top])
         with single_threaded_blas():
-            yield from workers.map(compare, corners, "Searching", len(edges) * (len(edges) + 1) // 2)
+            yield from workers.map(compare, corners, "Searching", sum(map(len, lefts.values())))
 
     def __str__(self) -> str:
         return f"exact join: ruling out most pairs by a summary of each row in {self.width:,} numbers"

@@ -44,19 +44,24 @@ class Prefixes:
 
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         prefixes, rest, last = self.prefixes(rows, goal)
-        by_row, by_item = (Rows.of(matrix, binary=False) for matrix in (prefixes, prefixes.T.tocsr()))
+        # Against old rows, only the new ones are indexed, and only the old ones look them up.
+        indexed = prefixes if rows.n_new is None else prefixes[: rows.n_new]
+        first = rows.n_new or 0
+        by_row = Rows.of(prefixes, binary=False)
+        by_item = Rows.of(indexed.T.tocsr(), binary=False)
         reads = np.concatenate([[0], np.cumsum(by_item.sizes[by_row.items])])
         reads = np.diff(reads[by_row.starts])
         facts = np.stack([rows.squared_norms, rest, last], axis=1)
 
         def probe(span: tuple[int, int]) -> tuple[np.ndarray, int]:
-            found = np.empty(np.minimum(reads[slice(*span)], len(rows)).sum(), np.int64)
+            start, stop = first + span[0], first + span[1]
+            found = np.empty(np.minimum(reads[start:stop], len(rows)).sum(), np.int64)
             n_found, met = _probe(
-                *span, by_row.arrays, by_item.arrays, facts, goal.measure.binary, goal.bound, found
+                start, stop, by_row.arrays, by_item.arrays, facts, goal.measure.binary, goal.bound, found
             )
             return found[:n_found].copy(), met
 
-        for packed, met in workers.map(probe, spans(reads + 10, _TASK), "Searching"):
+        for packed, met in workers.map(probe, spans(reads[first:] + 10, _TASK), "Searching"):
             funnel.candidates += met
             yield packed
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lshlib.core.funnel import Funnel, pack, unpack
 from lshlib.core.measures import Bound, Goal, least_dot
+from lshlib.core.pairing import sorted_sides
 from lshlib.engine.bits import aligned, ask_early, lowest_bit
 from lshlib.engine.counting import LANES, any_within, counters
 from lshlib.engine.counting_lists import plane_lists
@@ -34,7 +35,7 @@ class _Lists(NamedTuple):
 class Tallies:
     """For a block of sets, each item has a plane: one bit a set, on if the set lacks the item.
 
-    Adding up the planes of a smaller set's items counts how many of them each set of the block lacks.
+    Adding up the planes of another set's items counts how many of them each set of the block lacks.
     Rare items go first, and the count stops once every set lacks too many. If there are very many items,
     rare ones share a plane, which can only hide a miss. Rows of ratings are counted as sets too, since
     a high cosine takes many shared items.
@@ -45,37 +46,53 @@ class Tallies:
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         needs = needs_of(rows, goal.share, workers)
         size = needs[:, needs.shape[1] // 2] if len(needs) else rows.sizes
-        order = rows.live[np.argsort(size[rows.live], kind="stable")]
+        sides = sorted(sorted_sides(rows.live, size, rows.n_new), key=len)
+        order = np.concatenate(sides)
         n_planes = min(rows.n_items, max(4096, 10 * len(rows.items) // max(len(order), 1)), 65_535)
         listed = plane_lists(rows, order, groups(rows, n_planes)[0], n_planes, workers)
         lists = _Lists(rows.sizes[order], *listed, needs[order] if len(needs) else needs)
-        # A block meets the sets before it, down to the smallest that could be similar.
-        blocks = np.arange(0, len(order), LANES)
-        share = goal.share
-        least = np.minimum.reduceat(lists.needs[:, 0], blocks) if len(needs) else share * lists.sizes[blocks]
-        smallest = np.searchsorted(np.maximum.accumulate(lists.sizes), least - 1e-6).tolist()
-        ends = np.minimum(blocks + LANES, len(order)).tolist()
+        blocks = _blocks(lists, goal, len(sides[0]), len(order) - len(sides[-1]))
 
         def tasks() -> Iterator[tuple[np.ndarray, int, int, int, int]]:
-            for block, first, end in zip(blocks.tolist(), smallest, ends, strict=True):
+            for block, end, first, last in blocks:
                 lacking = aligned((n_planes + 1, LANES // 64), np.uint64)
                 _fill(lacking, lists, block, end)
-                for start in range(first, end, _TASK):
-                    yield lacking, block, end, start, min(start + _TASK, end)
-                bar.update(end - first)
+                for start in range(first, last, _TASK):
+                    yield lacking, block, end, start, min(start + _TASK, last)
+                bar.update(last - first)
 
         def count(task: tuple[np.ndarray, int, int, int, int]) -> tuple[np.ndarray, int]:
             near, compared = _count(*task, lists, goal.bound, aligned((34, LANES // 64), np.uint64))
             i, j = unpack(near)
             return pack(order[i], order[j]), compared
 
-        with progress.bar("Searching", sum(ends) - sum(smallest)) as bar:
+        with progress.bar("Searching", sum(last - first for _, _, first, last in blocks)) as bar:
             for packed, compared in workers.map(count, tasks()):
                 funnel.candidates += compared
                 yield packed
 
     def __str__(self) -> str:
         return "exact join: comparing rows of similar size, and dropping a pair once too many items differ"
+
+
+def _blocks(lists: _Lists, goal: Goal, n_partners: int, first_block: int) -> list[list[int]]:
+    """Where each block starts and ends, and where the sets do that it meets.
+
+    It meets those of the first `n_partners` sets that are before its end and of a size to be similar.
+    For new rows against old, those are the side with fewer rows, and the blocks are cut from the other.
+    """
+    starts = np.arange(first_block, len(lists.sizes), LANES)
+    ends = np.minimum(starts + LANES, len(lists.sizes))
+    largest_so_far = np.maximum.accumulate(lists.sizes[:n_partners])
+    lasts = np.minimum(ends, n_partners)
+    if len(lists.needs):
+        least = np.minimum.reduceat(lists.needs[:, 0], starts)
+    else:
+        least = goal.share * lists.sizes[starts]
+        small_enough = np.searchsorted(goal.share * largest_so_far, lists.sizes[ends - 1] + 1e-6)
+        lasts = np.minimum(lasts, small_enough)
+    firsts = np.searchsorted(largest_so_far, least - 1e-6)
+    return np.stack([starts, ends, firsts, lasts], axis=1)[firsts < lasts].tolist()
 
 
 @kernel

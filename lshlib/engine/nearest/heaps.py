@@ -34,6 +34,9 @@ class Queries:
     def among(cls, rows: Rows, chosen: np.ndarray) -> "Queries":
         return cls(rows, chosen, rows.squared_norms[chosen], chosen)
 
+    def take(self, some: np.ndarray | slice) -> "Queries":
+        return Queries(self.rows, self.chosen[some], self.squared_norms[some], self.own[some])
+
     def __len__(self) -> int:
         return len(self.chosen)
 

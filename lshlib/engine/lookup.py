@@ -1,0 +1,234 @@
+"""Tables that an index keeps between queries: lists of the rows that have an item, or are in a bucket.
+
+Both kinds only propose rows for a query, as pairs of the query's number and a row. Those are then verified.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from lshlib.core.funnel import unpack
+from lshlib.core.hashing import salts
+from lshlib.core.measures import Bound, Goal, least_dot
+from lshlib.engine.jit import kernel
+from lshlib.engine.nearest.heaps import Queries
+from lshlib.engine.nearest.walks import inverted
+from lshlib.engine.plans import Hashing
+from lshlib.engine.rows import Arrays, Rows
+from lshlib.engine.signatures import Signatures
+from lshlib.engine.signing import bits
+from lshlib.helpers.workers import Workers
+
+BLOCK = 8192  # rows whose sums stay in the cache
+TRACE = 1e-300  # a weight that marks a row as met, and adds nothing
+
+
+class Needs(NamedTuple):
+    """What the kernels have to know of a goal."""
+
+    bound: Bound
+    share: float
+    binary: bool
+    overlap: bool
+
+    @classmethod
+    def of(cls, goal: Goal) -> "Needs":
+        return cls(goal.bound, float(goal.share), bool(goal.measure.binary), bool(goal.needs_overlap))
+
+
+class ItemLists(NamedTuple):
+    """The rows members[starts[i] : starts[i + 1]] have item i. A lookup in them misses nothing."""
+
+    starts: np.ndarray
+    members: np.ndarray
+
+    @classmethod
+    def of(cls, rows: Rows) -> "ItemLists":
+        columns = inverted(rows.sets())
+        return cls(columns.starts.astype(np.int64), columns.items)
+
+    def check(self, n_rows: int, n_items: int) -> None:
+        """For lists from a file: raise ValueError if a kernel would read beyond an array."""
+        starts = self.starts
+        fits = starts.dtype == np.int64 and starts.shape == (n_items + 1,) and starts[0] == 0
+        if not (fits and (np.diff(starts) >= 0).all() and self.members.shape == (starts[-1],)):
+            raise ValueError("its lists do not fit its items")
+        _check_members(self.members, n_rows)
+
+    def propose(self, rows: Rows, queries: Queries, needs: Needs) -> tuple[np.ndarray, np.ndarray]:
+        asked = queries.rows.arrays, queries.chosen, queries.squared_norms
+        return unpack(_by_items(*asked, self.starts, self.members, rows.squared_norms, needs))
+
+
+class BucketLists(NamedTuple):
+    """For each band, the live rows' `keys` in order, and those rows as `members`.
+
+    The array of the rows' `signatures` is empty unless the plan has a filter.
+    """
+
+    keys: np.ndarray
+    members: np.ndarray
+    signatures: np.ndarray
+
+    @classmethod
+    def of(cls, signed: Signatures, live: np.ndarray, plan: Hashing, workers: Workers) -> "BucketLists":
+        by_row = _band_keys(signed, plan)
+        keys = np.empty((plan.bands, len(live)), np.uint32)
+        members = np.empty_like(keys)
+
+        def fill(band: int) -> None:
+            keyed = np.sort(by_row[live, band].astype(np.uint64) << 32 | live.astype(np.uint64))
+            keys[band], members[band] = unpack(keyed)
+
+        workers.run(fill, range(plan.bands))
+        return cls(keys, members, signed.array if plan.least else signed.array[:0].copy())
+
+    def check(self, n_rows: int, plan: Hashing) -> None:
+        """For lists from a file: raise ValueError if a kernel would read beyond an array."""
+        keys = self.keys
+        one = Signatures.blank(1, plan.length, bits(plan.family)).array
+        shape = n_rows if plan.least else 0, one.shape[1]
+        fits = keys.dtype == np.uint32 and keys.shape == self.members.shape == (plan.bands, keys.shape[-1])
+        if not (fits and self.signatures.dtype == one.dtype and self.signatures.shape == shape):
+            raise ValueError("its buckets do not fit its banding")
+        _check_members(self.members, n_rows)
+
+    def propose(
+        self, rows: Rows, queries: Queries, needs: Needs, signed: Signatures, plan: Hashing
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`signed` has a signature for each query."""
+        asked = _band_keys(signed, plan), queries.squared_norms
+        a, b = unpack(_by_buckets(*asked, self.keys, self.members, rows.squared_norms, needs))
+        if not plan.least:
+            return a, b
+        passing = signed.agreeing(a, b, among=self.signatures) >= plan.least
+        return a[passing], b[passing]
+
+
+def _check_members(members: np.ndarray, n_rows: int) -> None:
+    if members.dtype != np.uint32 or (members.size and members.max() >= n_rows):
+        raise ValueError("its lists name rows that it does not have")
+
+
+def _band_keys(signed: Signatures, plan: Hashing) -> np.ndarray:
+    """A 32-bit digest of each band of each row. Index files hold these, so they must never change."""
+    hashes = signed.hashes()
+    return hashes.reshape(len(hashes), plan.bands, plan.rows) @ _factors(plan.rows)
+
+
+@lru_cache(8)
+def _factors(count: int) -> np.ndarray:
+    return salts(0, count) | np.uint32(1)
+
+
+@kernel
+def _by_items(
+    queries: Arrays,
+    chosen: np.ndarray,
+    query_norms: np.ndarray,
+    list_starts: np.ndarray,
+    members: np.ndarray,
+    norms: np.ndarray,
+    needs: Needs,
+) -> np.ndarray:
+    """Read a query's shortest lists, until its other items hold too little of its norm to make a pair.
+
+    A row that is in none of the lists that were read then cannot meet the goal.
+    """
+    starts, items, values = queries
+    total, _, constant = needs.bound
+    found = [0][:0]  # an empty list that numba knows to be of integers
+    for query in range(len(chosen)):
+        x = query_norms[query]
+        own = slice(starts[chosen[query]], starts[chosen[query] + 1])
+        firsts = list_starts[items[own]]
+        ends = list_starts[1:][items[own]]
+        squares = values[own].astype(np.float64) ** 2 if len(values) else np.ones(len(firsts))
+        # The shared items of a true pair hold this much of x. The second term is for distances.
+        enough = max(needs.share * x, 4 * total * (total * x + constant)) - 1e-9 * x
+        order = np.argsort(ends - firsts)
+        rest = squares.sum()
+        n_read = 0
+        while n_read < len(order) and rest >= enough:
+            rest -= squares[order[n_read]]
+            n_read += 1
+        read = order[:n_read]
+        everyone = enough <= 0 and not needs.overlap
+        lists = firsts[read], ends[read], squares[read] + TRACE
+        _collect(found, query, x, max(rest, 0.0) + 1e-12 * x, lists, members, norms, needs, everyone)
+    return np.array(found)
+
+
+@kernel
+def _by_buckets(
+    query_keys: np.ndarray,
+    query_norms: np.ndarray,
+    keys: np.ndarray,
+    members: np.ndarray,
+    norms: np.ndarray,
+    needs: Needs,
+) -> np.ndarray:
+    """Read the list of a query's bucket in each band. They say nothing of which items a row shares."""
+    bands, n_live = keys.shape
+    firsts = np.empty(bands, np.int64)
+    ends = np.empty(bands, np.int64)
+    found = [0][:0]  # an empty list that numba knows to be of integers
+    for query in range(len(query_keys)):
+        for band in range(bands):
+            firsts[band] = band * n_live + np.searchsorted(keys[band], query_keys[query, band], "left")
+            ends[band] = band * n_live + np.searchsorted(keys[band], query_keys[query, band], "right")
+        x = query_norms[query]
+        lists = firsts, ends, np.full(bands, TRACE)
+        _collect(found, query, x, x, lists, members.ravel(), norms, needs, False)
+    return np.array(found)
+
+
+@register_jitable
+def _collect(
+    found: list[int],
+    query: int,
+    x: float,
+    rest: float,
+    lists: Arrays,
+    members: np.ndarray,
+    norms: np.ndarray,
+    needs: Needs,
+    everyone: bool,
+) -> None:
+    """Add the rows in some sorted lists, or `everyone`, unless their dot product is sure to be too small.
+
+    The items that a row shares hold at most `rest` of the query's squared norm x, plus the weights of the
+    lists that the row is in. By Cauchy–Schwarz that bounds the dot product.
+    """
+    if x == 0:
+        return
+    places, ends, weights = lists
+    sums = np.zeros(BLOCK)
+    met = np.empty(BLOCK + 1, np.uint32)
+    for base in range(0, len(norms), BLOCK):
+        n_met = 0
+        for number in range(len(places)):
+            place = np.uint64(places[number])
+            end = np.uint64(ends[number])
+            weight = weights[number]
+            while place < end:
+                slot = np.uint64(members[place] - base)
+                if slot >= BLOCK:
+                    break
+                met[n_met] = slot
+                n_met += sums[slot] == 0
+                sums[slot] += weight
+                place += np.uint64(1)
+            places[number] = place
+        if everyone:
+            n_met = min(BLOCK, len(norms) - base)
+            met[:n_met] = np.arange(n_met)
+        for slot in met[:n_met]:
+            y = norms[base + slot]
+            shared = sums[slot] + rest
+            sums[slot] = 0
+            at_most = min(shared, y) if needs.binary else np.sqrt(shared * y)
+            if y > 0 and at_most >= least_dot(needs.bound, x, y):
+                found.append(query << 32 | (base + slot))

@@ -1,0 +1,308 @@
+"""`Index`: rows that are kept ready for queries, and can be changed, saved and opened again."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lshlib.core.banding import Banding
+from lshlib.core.families import FAMILIES
+from lshlib.core.funnel import Pairs
+from lshlib.core.measures import MEASURES, Measure, spelled
+from lshlib.core.search import Vectors
+from lshlib.data.ids import encode, listed, locate
+from lshlib.data.loading import load
+from lshlib.data.ratings import Ratings
+from lshlib.engine.lookup import BucketLists, ItemLists
+from lshlib.engine.nearest.walks import Pearson
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import counted, quoted
+from lshlib.helpers.workers import Workers
+from lshlib.search import goal_of, index_file
+from lshlib.search.family_check import signs_rows_alone
+from lshlib.search.index_parts import IndexContents, IndexMethod
+from lshlib.search.index_queries import IndexSearch
+from lshlib.search.neighbor_measures import SHRINKAGE, choose_measure, rows_for
+from lshlib.search.neighbor_options import checked_k, neighbor_request, require_ratings
+from lshlib.search.old_rows import HoldsRatings
+from lshlib.search.stacking import warn_if_apart
+
+Change = tuple[pd.Index, Ratings | None]  # the ids to remove, and then the rows to add
+
+
+class Index(HoldsRatings):
+    """Finds the rows of `data` that are nearest to new rows: exactly, or with a `banding` through LSH.
+
+    An item that the index has never seen counts in the size of a query: against {a}, the query
+    {a, x, y} has a Jaccard similarity of 1/3.
+
+    After any `add` and `remove`, it answers as a fresh index on the same rows would.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        measure: str | Measure = "jaccard",
+        *,
+        banding: Banding | None = None,
+        shrinkage: float | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        memory: float | None = None,
+    ) -> None:
+        method = _method(measure, banding, shrinkage, seed, threads, memory)
+        ratings = load(data)
+        require_ratings(ratings, measure, method.measure)
+        plan = method.plan
+        if plan is not None and not plan.family.built_in:
+            some = Vectors(ratings.matrix[:60], method.request.goal.measure).for_signing()
+            if not signs_rows_alone(plan.family, some, plan.length):
+                raise InputError(
+                    f"With {plan.family}, a row's hashes depend on the other rows, so new rows cannot "
+                    "be looked up. Sign each row by itself, or leave out the banding."
+                )
+        self._start(IndexContents.of(ratings, method, keeps_items=sparse.issparse(data)))
+
+    def _start(self, contents: IndexContents, path: Path | None = None, revision: str = "") -> None:
+        self._contents = contents
+        # The file that the index came from or was first saved to, and what has changed since.
+        self._path = path
+        self._revision = revision
+        self._unsaved: list[Change] = []
+
+    def __repr__(self) -> str:
+        method = self._contents.method
+        rows = counted(len(self._contents), "item" if self._contents.main.ratings.transposed else "user")
+        name = spelled(method.name) if isinstance(method.measure, Pearson) else method.measure.name
+        return f"Index of {rows} for {name}, by {method.plan or 'exact search'}"
+
+    @property
+    def ratings(self) -> Ratings:
+        """The rows that the index holds now."""
+        return self._contents.ratings
+
+    def query(
+        self,
+        row: Mapping[Any, float] | pd.Series | Iterable[Any],
+        *,
+        k: int | None = 10,
+        threshold: float | None = None,
+        radius: float | None = None,
+        inclusive: bool = False,
+    ) -> pd.DataFrame:
+        """The k nearest to one new row, {item: rating} or a set of items: a table of b and similarity.
+
+        A `threshold`, or for a distance a `radius`, keeps only the rows that are so close, as in
+        `similar_pairs`. With `k=None` all of those are returned.
+        """
+        contents = self._contents
+        items, values = _entries(row, len(contents.items))
+        matrix = sparse.csr_array((values, np.arange(len(items)), [0, len(items)]), (1, len(items)))
+        found = _answer(contents, matrix, items, k, threshold, radius, inclusive)
+        return pd.DataFrame(_columns(contents, found), copy=False)
+
+    def query_many(
+        self,
+        data: Any,
+        *,
+        k: int | None = 10,
+        threshold: float | None = None,
+        radius: float | None = None,
+        inclusive: bool = False,
+    ) -> pd.DataFrame:
+        """`query` for each row of `data`, which is anything that `load` takes. It adds a column a."""
+        contents = self._contents
+        new = load(data)
+        if len(new.users) > 1:  # one row may well have only new items
+            warn_if_apart(new.items, contents.items, int((locate(contents.items, new.items) >= 0).sum()))
+        found = _answer(contents, new.matrix, new.items, k, threshold, radius, inclusive)
+        return pd.DataFrame({"a": new.users[found.a], **_columns(contents, found)})
+
+    def add(self, data: Any) -> None:
+        """Add the rows of `data`, which is anything that `load` takes. A known id's row is replaced whole."""
+        ratings = load(data)
+        require_ratings(ratings, self._contents.method.name, self._contents.method.measure)
+        self._change((ratings.users, ratings))
+
+    def remove(self, ids: Any) -> None:
+        """Remove the rows with these ids, or with this one. If one is unknown, none is removed."""
+        wanted = listed(ids)
+        if not len(wanted):
+            return
+        wanted = encode(wanted).labels  # as `load` would spell them
+        unknown = wanted[~self._contents.has(wanted)]
+        if len(unknown):
+            raise InputError(f"The id {quoted(unknown[0])} is not in the index, so nothing was removed.")
+        self._change((wanted, None))
+
+    def _change(self, change: Change) -> None:
+        self._contents = self._contents.changed(*change)
+        if self._path is not None:
+            self._unsaved.append(change)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the index to one file, which is replaced only once the new one is whole.
+
+        If this index came from that file and someone else has saved there since, their changes are kept:
+        this index's changes are made again on top of theirs.
+        """
+        settings = _settings(self._contents.method)
+        path = index_file.real_path(path)
+        with index_file.locked(path):
+            contents = self._contents
+            if (
+                path == self._path
+                and path.exists()
+                and index_file.read_header(path)["revision"] != self._revision
+            ):
+                contents = Index.load(path, threads=contents.method.threads)._contents
+                if _settings(contents.method) != settings:
+                    raise InputError(
+                        f"{path.name} has been built again with other settings since this index was opened. "
+                        "Open it again and repeat the changes, or save under another name."
+                    )
+                for change in self._unsaved:
+                    contents = contents.changed(*change)
+            contents = contents.merged()
+            tables = contents.main.tables._asdict() if contents.main.tables is not None else {}
+            stored = {"method": settings, "keeps_items": contents.keeps_items}
+            revision = index_file.write(path, stored, contents.ratings, tables)
+        if self._path in (None, path):
+            self._start(contents, path, revision)
+        else:
+            self._contents = contents
+
+    @classmethod
+    def load(cls, path: str | os.PathLike, *, threads: int | None = None) -> "Index":
+        """Open a saved index. Nothing in the file is run as code."""
+        Workers(threads)  # rejects a wrong number, which is no fault of the file
+        stored = index_file.read(path)
+        with index_file.reporting_damage(path):
+            method = _stored_method(stored.settings["method"], threads)
+            tables: ItemLists | BucketLists | None = None
+            if method.plan is not None:
+                tables = BucketLists(**stored.tables)
+                tables.check(len(stored.ratings.users), method.plan)
+            elif not isinstance(method.measure, Pearson):
+                tables = ItemLists(**stored.tables)
+                tables.check(*stored.ratings.matrix.shape)
+            keeps_items = bool(stored.settings["keeps_items"])
+        index = cls.__new__(cls)
+        contents = IndexContents.of(stored.ratings, method, keeps_items=keeps_items, tables=tables)
+        index._start(contents, index_file.real_path(path), stored.revision)
+        return index
+
+
+def _method(
+    name: Any, banding: Any, shrinkage: float | None, seed: int, threads: int | None, memory: float | None
+) -> IndexMethod:
+    measure = choose_measure(name, shrinkage)
+    if spelled(name) == "pearson-baseline":
+        raise InputError("A new row has no baseline. Use pearson or pearson-mean.")
+    request = neighbor_request(measure, None, banding, seed, memory)
+    plan = None if banding is None else request.fixed_plan(0)
+    return IndexMethod(name if isinstance(measure, Pearson) else measure, measure, request, plan, threads)
+
+
+def _settings(method: IndexMethod) -> dict[str, Any]:
+    """The method as an index file holds it."""
+    measure = method.measure
+    request = method.request
+    settings: dict[str, Any] = {"banding": None, "shrinkage": None, "seed": int(request.seed), "memory": None}
+    own_code = InputError(
+        "An index file holds no code, so it cannot keep a measure or a family of your own. "
+        "Keep the ratings, and build the index from them when you need it."
+    )
+    if isinstance(measure, Pearson):
+        settings |= {"measure": spelled(method.name), "shrinkage": measure.shrinkage}
+    elif measure.built_in:
+        settings["measure"] = measure.name
+    else:
+        raise own_code
+    if request.memory is not None:
+        settings["memory"] = float(request.memory)
+    if isinstance(request.banding, Banding):
+        banding = asdict(request.banding)
+        if not _is_built_in_name(banding["family"]):
+            raise own_code
+        for name in ("signature_threshold", "width"):
+            banding[name] = None if banding[name] is None else float(banding[name])
+        settings["banding"] = banding
+    return settings
+
+
+def _stored_method(settings: dict[str, Any], threads: int | None) -> IndexMethod:
+    banding = settings["banding"]
+    # A name such as "mine.py:Mine" would have that file run, so only built-in names are taken.
+    if settings["measure"] not in (*MEASURES, *SHRINKAGE) or not _is_built_in_name(
+        (banding or {}).get("family")
+    ):
+        raise ValueError("it names a measure or a family that this lshlib does not have")
+    if banding is not None:
+        banding = Banding(**banding)
+    return _method(
+        settings["measure"], banding, settings["shrinkage"], settings["seed"], threads, settings["memory"]
+    )
+
+
+def _is_built_in_name(family: Any) -> bool:
+    return family is None or (isinstance(family, str) and family.lower() in FAMILIES)
+
+
+def _entries(row: Any, n_items: int) -> tuple[pd.Index, np.ndarray]:
+    """The items and ratings of one query, in the order of the ids, as `load` would have them."""
+    if isinstance(row, Ratings) or getattr(row, "ndim", 1) > 1:
+        raise InputError("query takes one row. For a table or matrix of rows, use query_many.")
+    if isinstance(row, Mapping | pd.Series):
+        ratings = dict(row.items())
+    else:
+        ids = listed(row)
+        if (len(ids) and ids.dtype.kind in "fb") or (len(ids) == n_items and not ids.is_unique):
+            raise InputError("This looks like ratings, not item ids. Pass them as {item: rating}.")
+        ratings = dict.fromkeys(ids.tolist(), 1)
+    items = list(ratings)
+    with suppress(TypeError):  # numbers and text together stay as they came
+        items = sorted(items)
+    try:
+        values = np.array([ratings[item] for item in items], float)
+    except (TypeError, ValueError):
+        raise InputError("A query's ratings must be numbers.") from None
+    if np.isinf(values).any():
+        raise InputError("A query's ratings must be finite.")
+    rated = ~np.isnan(values)
+    return listed(items)[rated], values[rated]
+
+
+def _answer(
+    contents: IndexContents,
+    matrix: sparse.csr_array,
+    items: pd.Index,
+    k: int | None,
+    threshold: float | None,
+    radius: float | None,
+    inclusive: bool,
+) -> Pairs:
+    method = contents.method
+    has_limit = threshold is not None or radius is not None
+    if k is not None:
+        k = checked_k(k, matrix.shape[0], len(contents))
+    elif not has_limit:
+        limit = "radius" if method.measure.is_distance else "threshold"
+        raise InputError(f"With k=None, give a {limit} to say which rows are wanted.")
+    if isinstance(method.measure, Pearson) and radius is not None:
+        raise InputError(f"{method.name} is a similarity: give a threshold from 0 to 1, not a radius.")
+    goal = goal_of(method.request.goal.measure, threshold, radius, k, inclusive=inclusive)
+    with Workers(method.threads) as workers:
+        search = IndexSearch(contents, rows_for(matrix, method.name), items, workers)
+        return search.answer(goal, k, has_limit=has_limit)
+
+
+def _columns(contents: IndexContents, found: Pairs) -> dict[str, Any]:
+    name = "distance" if contents.method.measure.is_distance else "similarity"
+    return {"b": contents.ids.array.take(found.b), name: found.score}

@@ -1,0 +1,208 @@
+"""Answering queries from the contents of an index.
+
+Rows are proposed by a part's tables, or by the exact search for neighbours. Either way their scores come
+from the same sum, so that an answer does not depend on which part holds a row.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lshlib.core.funnel import Pairs
+from lshlib.core.measures import Goal
+from lshlib.data.ids import locate
+from lshlib.engine.lookup import BucketLists, ItemLists, Needs
+from lshlib.engine.nearest.heaps import Queries, key
+from lshlib.engine.nearest.walks import Pearson
+from lshlib.engine.rows import Rows
+from lshlib.engine.signatures import Signatures
+from lshlib.engine.signing import sign
+from lshlib.engine.verify import dots_between
+from lshlib.helpers import contracts
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.workers import Workers
+from lshlib.search.index_parts import IndexContents, IndexPart
+from lshlib.search.neighbor_options import MAX_NEIGHBORS
+
+FEW_QUERIES = 32  # for more, the exact search for neighbours is quicker than looking each one up
+FIRST_TRIES = (0.85, 0.6)  # thresholds for the k nearest, as parts of the way from the goal's to 1
+TASK = 2**24  # queries × rows: bounds what a task can propose
+# Neighbours to ask for beyond k, in case some are removed or their ratings add up with other rounding.
+SPARE = 8
+GROWTH = 8  # how many times more a query asks for if that was not enough
+
+
+class _Matches(NamedTuple):
+    """Query number a[k] and the row b[k], which is a place in the contents' `ids`."""
+
+    a: np.ndarray
+    b: np.ndarray
+    score: np.ndarray
+    nearness: np.ndarray  # what they are ranked by
+
+    def where(self, chosen: np.ndarray) -> "_Matches":
+        return _Matches(self.a[chosen], self.b[chosen], self.score[chosen], self.nearness[chosen])
+
+
+class IndexSearch:
+    """One search for the rows `asked`, whose columns are `items`. In its pairs, a is a query's number."""
+
+    def __init__(self, contents: IndexContents, asked: Rows, items: pd.Index, workers: Workers) -> None:
+        self._contents = contents
+        self._measure = contents.method.measure
+        self._workers = workers
+        self._n_asked = len(asked)
+        queries = _over(contents.items, asked, items)
+        self._parts = [(contents.main, queries)]
+        if contents.main.ratings.items is not contents.items:
+            self._parts = [(contents.main, _over(contents.main.ratings.items, asked, items))]
+        if contents.recent is not None:
+            self._parts.append((contents.recent, queries))
+        plan = contents.method.plan
+        if plan is not None:
+            self._signed = sign(plan.family, queries.rows, plan.length, contents.method.request.seed, workers)
+
+    def answer(self, goal: Goal, k: int | None, *, has_limit: bool) -> Pairs:
+        """Each query's k nearest that meet the goal, or all that do. `has_limit` if the user set one."""
+        waiting = np.arange(self._n_asked)
+        if self._contents.method.plan is not None:
+            return self._looked_up(waiting, goal, k)
+        if isinstance(self._measure, Pearson):
+            return self._nearest(waiting, goal, k)
+        done = []
+        if (
+            k is not None
+            and len(waiting) <= FEW_QUERIES
+            and self._measure.built_in
+            and not self._measure.is_distance
+        ):
+            # A high threshold is quick to look up, and a query with k rows above it has found its nearest.
+            for part in FIRST_TRIES:
+                found = self._looked_up(waiting, goal.at(goal.threshold + part * (1 - goal.threshold)), k)
+                counts = np.bincount(found.a, minlength=self._n_asked)
+                if (counts == k).all():
+                    return found
+                done.append(found.where(counts[found.a] == k))
+                waiting = waiting[counts[waiting] < k]
+        if len(waiting):
+            done.append(self._looked_up(waiting, goal, k) if has_limit else self._nearest(waiting, goal, k))
+        found = Pairs.joined(done)
+        return found.where(np.argsort(found.a, kind="stable"))
+
+    def _looked_up(self, waiting: np.ndarray, goal: Goal, k: int | None) -> Pairs:
+        needs = Needs.of(goal)
+
+        def work(some: np.ndarray) -> Pairs:
+            found = []
+            for part, queries in self._parts:
+                a, b = self._proposed(part, queries.take(some), needs)
+                found.append(self._verified(part, queries, some[a], b, goal))
+            return self._best(found, k)
+
+        step = max(TASK // (len(self._contents.ids) + 1), 1)
+        if len(waiting) <= step:
+            return work(waiting)
+        tasks = [waiting[start : start + step] for start in range(0, len(waiting), step)]
+        return _within_limit(self._workers.map(work, tasks, "Searching"))
+
+    def _proposed(self, part: IndexPart, queries: Queries, needs: Needs) -> tuple[np.ndarray, np.ndarray]:
+        plan = self._contents.method.plan
+        if isinstance(part.tables, ItemLists):
+            return part.tables.propose(part.rows, queries, needs)
+        assert isinstance(part.tables, BucketLists) and plan is not None
+        signed = Signatures(self._signed.array[queries.chosen], plan.length)
+        return part.tables.propose(part.rows, queries, needs, signed, plan)
+
+    def _nearest(self, waiting: np.ndarray, goal: Goal, k: int | None) -> Pairs:
+        """A query asks again for more while its last neighbour meets the goal, and too few are kept."""
+        found = []
+        for part, queries in self._parts:
+            width = (k or 0) + SPARE
+            if k and self._measure.binary and not self._contents.n_removed:
+                width = k
+            asking = waiting
+            while len(asking) and len(part.live):
+                some = queries.take(asking)
+                a, b, score = part.nearest.ranked(part.nearest.heaps(some, width, self._workers), some)
+                matches = self._verified(part, queries, asking[a], b, goal, score)
+                n_near = np.bincount(asking[a[goal.accepts(score)]], minlength=self._n_asked)
+                n_kept = np.bincount(matches.a, minlength=self._n_asked)
+                wants_more = (n_near == width) & (n_kept < (k or np.inf))
+                found.append(matches.where(~wants_more[matches.a]))
+                asking = np.flatnonzero(wants_more)
+                width *= GROWTH
+                _check_size(width * len(asking))
+        return self._best(found, k)
+
+    def _verified(
+        self,
+        part: IndexPart,
+        queries: Queries,
+        a: np.ndarray,
+        b: np.ndarray,
+        goal: Goal,
+        correlations: np.ndarray | None = None,
+    ) -> _Matches:
+        """Those that meet the goal and were not removed."""
+        contents = self._contents
+        if isinstance(self._measure, Pearson):
+            assert correlations is not None
+            score = correlations
+            nearness = correlations
+        else:
+            dots = dots_between(queries.rows, a, part.rows, b)
+            x, y = queries.squared_norms[a], part.rows.squared_norms[b]
+            score = contracts.scores(self._measure, dots, x, y)
+            nearness = -score if self._measure.is_distance else score
+            if not part.nearest.own:  # a score can round two keys to one, and the search goes by the key
+                nearness = key(part.nearest.order, dots, x, y)  # type: ignore[arg-type, assignment]
+        good = goal.accepts(score)
+        if part is not contents.main:
+            b = b + len(contents.main.ids)
+        elif contents.n_removed:
+            good &= contents.kept[b]
+        return _Matches(a, b, score, nearness).where(good)
+
+    def _best(self, batches: list[_Matches], k: int | None) -> Pairs:
+        """By query, then nearest first, then by id; and at most k for each query."""
+        if not batches:
+            return Pairs.joined([])
+        a, b, score, nearness = (
+            batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
+        )
+        order = np.lexsort((self._contents.id_order[b], -nearness, a))
+        if k is not None:
+            place = np.arange(len(a)) - np.searchsorted(a[order], a[order])
+            order = order[place < k]
+        return Pairs(a, b, score).where(order)
+
+
+def _over(known_items: pd.Index, asked: Rows, items: pd.Index) -> Queries:
+    """The rows with the columns `known_items`. Their other items count in their squared norms only."""
+    column = locate(known_items, items)[asked.items]
+    known = column >= 0
+    starts = np.concatenate([[0], np.cumsum(known)])[asked.starts].astype(np.uint64)
+    values = asked.values[known] if len(asked.values) else asked.values
+    rows = Rows(starts, column[known].astype(np.uint32), values, len(known_items))
+    numbers = np.arange(len(asked))
+    return Queries(rows, numbers, asked.squared_norms, np.full(len(asked), -1))
+
+
+def _within_limit(batches: Iterable[Pairs]) -> Pairs:
+    held = []
+    n_held = 0
+    for batch in batches:
+        held.append(batch)
+        n_held += len(batch.a)
+        _check_size(n_held)
+    return Pairs.joined(held)
+
+
+def _check_size(n_pairs: int) -> None:
+    if n_pairs > MAX_NEIGHBORS:
+        raise InputError(
+            f"The answer would pass the limit of {MAX_NEIGHBORS:,} rows. "
+            "Give a k or a stricter threshold, or ask for some rows at a time."
+        )

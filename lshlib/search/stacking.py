@@ -1,0 +1,63 @@
+"""Two sets of ratings as one matrix, with their items matched by id."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lshlib.data.ids import Ids, joined
+from lshlib.data.ratings import Ratings
+from lshlib.helpers.errors import DataWarning
+from lshlib.helpers.words import counted, quoted
+
+ALMOST_NONE = 0.05  # of the items of the side that has fewer
+
+
+def stacked(new: Ratings, old: Ratings) -> sparse.csr_array:
+    """The new rows on top of the old, with the columns that one file with all of them would have."""
+    items, new_places, old_places = matched_items(new.items, old.items)
+    parts = [renumbered(new.matrix, new_places, len(items)), renumbered(old.matrix, old_places, len(items))]
+    return sparse.vstack(parts, format="csr")
+
+
+def matched_items(new: pd.Index, old: pd.Index) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    """`united`, with a warning if the two sides share almost no items."""
+    items, new_places, old_places = united(new, old)
+    warn_if_apart(new, old, len(new) + len(old) - len(items))
+    return items, new_places, old_places
+
+
+def warn_if_apart(new: pd.Index, old: pd.Index, n_shared: int) -> None:
+    if n_shared < ALMOST_NONE * min(len(new), len(old)):
+        warnings.warn(
+            f"The new rows have {counted(len(new), 'item')}, such as {quoted(new[0])}, and the old rows "
+            f"{len(old):,}, such as {quoted(old[0])}, but they share {n_shared:,}. Items are matched by id, "
+            "so check that both sides use the same ids, and that the right columns were read.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def united(first: pd.Index, second: pd.Index) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    """The ids of both, as `load` would sort them, and the place of each side's ids among those.
+
+    The number 7 and the text "7" are one id. The ids are numbers if all of them can be.
+    """
+    if first.dtype == second.dtype == np.int64:
+        labels, places = np.unique(np.concatenate([first, second]), return_inverse=True)
+        ids = Ids(places, pd.Index(labels))
+    else:
+        ids = joined([Ids(np.arange(len(side)), side) for side in (first, second)])
+    places = ids.codes.astype(np.int32)
+    return ids.labels, places[: len(first)], places[len(first) :]
+
+
+def renumbered(matrix: sparse.csr_array, places: np.ndarray, n_items: int) -> sparse.csr_array:
+    """The matrix with column i moved to places[i], of `n_items` columns."""
+    shape = matrix.shape[0], n_items
+    if np.array_equal(places, np.arange(len(places))):
+        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)
+    moved = sparse.csr_array((matrix.data, places[matrix.indices], matrix.indptr), shape)
+    keeps_order = (np.diff(places) >= 0).all()  # not where numbers became text
+    return moved if keeps_order else moved.sorted_indices()
