@@ -44,7 +44,10 @@ def triples(rows: int, order: str) -> np.ndarray:
     )
     if order == "shuffled":
         rng.shuffle(cells)
-    users, items = np.divmod(cells, USERS)[::-1] if order == "by movie" else np.divmod(cells, ITEMS)
+    if order == "by movie":
+        items, users = np.divmod(cells, USERS)
+    else:
+        users, items = np.divmod(cells, ITEMS)
     return np.column_stack([users + 1, items + 1, rng.integers(1, 6, size=rows)])
 
 

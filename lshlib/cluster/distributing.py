@@ -24,7 +24,7 @@ from lshlib.data.ids import Ids
 from lshlib.data.notes import scale_note, sizes_in_words
 from lshlib.data.parsing.cells import narrowed
 from lshlib.data.ratings import Ratings, titles_of
-from lshlib.data.read_options import Reading
+from lshlib.data.read_options import Reading, ReadOptions
 from lshlib.data.readers.arrow import PARQUET
 from lshlib.data.sources import name_of, naming
 from lshlib.data.titles import own_titles
@@ -62,7 +62,7 @@ def load(source: Any, client: Client, *, items: bool = False, **options: Any) ->
 
 
 def distribute(source: Any, cluster: Cluster, items: bool, options: dict[str, Any]) -> Loaded:
-    reading = loading.reading_for(source, options)
+    reading = loading.reading_for(source, ReadOptions(**options))
     name = name_of(source)
     with naming(name):
         files = parquet_files(source, reading)

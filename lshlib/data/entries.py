@@ -90,7 +90,7 @@ class Reader(NamedTuple):
     name: str  # for messages
     recognises: Callable[[Any, Reading], bool]
     read: Callable[[Any, Reading], Entries]
-    formats: tuple[str, ...] = ()  # the values of --format that it takes
+    formats: tuple[str, ...] = ("table",)  # the values of --format that it takes
     ignores: tuple[str, ...] = ()  # options that it has no use for. To give one earns a warning
     # So many rows from the top, as `Lines`, a DataFrame or an array. Other options are tried on these.
     head: Callable[[Any, Reading, int], Any] | None = None

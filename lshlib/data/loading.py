@@ -52,7 +52,7 @@ def load(source: Any, **options: Any) -> Ratings:
     a list, and `titles` a file, a DataFrame, a Series or a dict. `first` applies before `min_ratings`,
     `max_ratings` and `min_raters`, which all count before any of them drops a rating.
     """
-    reading = reading_for(source, options)
+    reading = reading_for(source, ReadOptions(**options))
     if built_in(source) and source == "netflix-like":
         users = standin.USERS if reading.users is None else reading.users
         ratings = _read_again(standin.netflix_like(users, reading.seed or 0), reading)
@@ -68,12 +68,9 @@ def load(source: Any, **options: Any) -> Ratings:
     return ratings
 
 
-def reading_for(source: Any, options: dict[str, Any]) -> Reading:
+def reading_for(source: Any, options: ReadOptions) -> Reading:
     """The options, checked as far as they can be before anything is read."""
-    for name in options:
-        if name not in OPTION_NAMES:
-            raise TypeError(f"load() got an unexpected keyword argument {name!r}")
-    reading = Reading(**options)
+    reading = Reading(**vars(options))
     readers.check_format(reading)
     sources.tell_namesakes_apart(source, reading)
     if not (built_in(source) and source == "netflix-like"):

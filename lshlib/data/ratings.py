@@ -65,7 +65,8 @@ class Ratings:
         found = locate(self.users, wanted)
         if (found < 0).any():
             absent = wanted[found < 0].tolist()[0]
-            if self.titled and absent in (titles := self.titles()):
+            titles = self.titles() if self.titled else []
+            if absent in titles:
                 raise InputError(f"{absent!r} is a title. Give its id, {self.users[titles.index(absent)]}.")
             known = f" Its ids look like {self.users[:3].tolist()}." if len(self.users) else ""
             raise InputError(f"{absent!r} is not in {self.name}.{known}")

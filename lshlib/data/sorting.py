@@ -65,7 +65,8 @@ def sorted_rows(
             for block in blocks(share):
                 some = rows[block].astype(np.intp)
                 strips = strip_of.take(some)
-                order, dealt = np.argsort(strips, kind="stable"), np.bincount(strips, minlength=len(firsts))
+                order = np.argsort(strips, kind="stable")
+                dealt = np.bincount(strips, minlength=len(firsts))
                 places = np.repeat(cursors[number] - dealt.cumsum() + dealt, dealt) + np.arange(len(order))
                 cursors[number] += dealt
                 local[places] = local_of.take(some.take(order))
@@ -76,11 +77,13 @@ def sorted_rows(
         rows, columns, values = local, indices, data
 
     def sort(_: int, share: slice) -> int:
-        repeats, starts = 0, indptr[edges]
+        repeats = 0
+        starts = indptr[edges]
         for strip in range(*np.searchsorted(starts, [share.start, share.stop])):
             some = slice(starts[strip], starts[strip + 1])
             order, again = _order(rows[some], columns[some])
-            indices[some], data[some] = columns[some][order], values[some][order]
+            indices[some] = columns[some][order]
+            data[some] = values[some][order]
             repeats += again
         return repeats
 

@@ -32,7 +32,8 @@ _BLOCK = 128
 
 def netflix_like(users: int = USERS, seed: int = 0) -> Ratings:
     """The stand-in with this many users, from the cache after the first time."""
-    users, seed = whole_number("--users", users, 2, MAX_USERS), whole_number("The stand-in's seed", seed, 0)
+    users = whole_number("--users", users, 2, MAX_USERS)
+    seed = whole_number("The stand-in's seed", seed, 0)
     path = cache_folder() / f"netflix-like-v{_VERSION}-{users}-{seed}.npz"
     try:
         with path.open("rb") as file, np.load(file) as stored:  # the archive's checksums catch damage
@@ -101,7 +102,8 @@ class _Catalogue:
         for user, size in enumerate(sizes):
             pull = rng.standard_normal(MOVIES, np.float32) + liking[user] + mainstream[user] * self.appeal
             chosen.append(np.flatnonzero(pull >= np.partition(pull, -size)[-size])[:size])
-        movies, user_of = np.concatenate(chosen), np.repeat(np.arange(_BLOCK), sizes)
+        movies = np.concatenate(chosen)
+        user_of = np.repeat(np.arange(_BLOCK), sizes)
         spread = self.quality[movies] + liking[user_of, movies] / 4 + rng.normal(0, 0.85, len(movies))
         spread *= np.minimum(mainstream**-_AGREEMENT, 1.3)[user_of]
         stars = np.clip(np.rint(rng.normal(3.58, 0.4, _BLOCK)[user_of] + spread), 1, 5)

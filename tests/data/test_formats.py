@@ -141,8 +141,8 @@ def test_the_users_of_a_matrix_may_stand_in_any_column(read, saved, contents):
 
 
 def test_a_json_field_may_first_appear_far_down(read):
-    records = [{"user": k, "item": "a", "extra": {"rating": 1}, "text": '"stars": {'} for k in range(1200)]
-    with pytest.warns(DataWarning, match="dropped 1,200 rows with an empty rating"):
+    records = [{"user": k, "item": "a", "extra": {"rating": 1}, "text": '"stars": {'} for k in range(9000)]
+    with pytest.warns(DataWarning, match="dropped 9,000 rows with an empty rating"):
         assert read(json_lines([*records, {"user": 7, "item": "b", "rating": 2.5}])) == {(7, "b"): 2.5}
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshlib.data.read_options import Reading
+from lshlib.data.sorting import in_shares
 from lshlib.helpers.errors import InputError
 
 _BYTE_ORDER_MARKS = {
@@ -65,10 +66,22 @@ def line_at(data: bytes, position: int) -> str:
     return f"line {line:,}"
 
 
-def as_array(data: bytes) -> pa.Array:
-    """The bytes as one Arrow string, without a copy."""
-    offsets = pa.array([0, len(data)], pa.int64()).buffers()[1]
+def as_array(data: bytes, start: int = 0, stop: int | None = None) -> pa.Array:
+    """The bytes, or some of them, as one Arrow string, without a copy."""
+    offsets = pa.array([start, len(data) if stop is None else stop], pa.int64()).buffers()[1]
     return pa.Array.from_buffers(pa.large_string(), 1, [None, offsets, pa.py_buffer(data)])
+
+
+def all_lines_match(pattern: str, data: bytes, start: int = 0) -> bool:
+    """Whether each line from the byte `start` on matches as a whole. Far quicker than asking line by line."""
+
+    def matches(_: int, share: slice) -> bool:
+        """A thread takes the lines that begin in its share."""
+        first = end_of_line(data, start + share.start - 1) if share.start else start
+        text = as_array(data, first, max(first, end_of_line(data, start + share.stop - 1)))
+        return pc.match_substring_regex(text, rf"^(?:{pattern}(?:\n|$))*$")[0].as_py()
+
+    return all(in_shares(matches, len(data) - start))
 
 
 def in_batches(data: bytes, size: int = 1 << 24) -> Iterator[tuple[int, pa.Array]]:
@@ -77,7 +90,7 @@ def in_batches(data: bytes, size: int = 1 << 24) -> Iterator[tuple[int, pa.Array
     number = 1
     while start < len(data):
         stop = end_of_line(data, start + size)
-        lines = pc.split_pattern(as_array(data[start:stop]), "\n").flatten()
+        lines = pc.split_pattern(as_array(data, start, stop), "\n").flatten()
         yield number, lines
         start = stop
         number += len(lines) - 1

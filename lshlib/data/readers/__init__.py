@@ -99,7 +99,7 @@ def reader_for(source: Any, reading: Reading) -> Reader:
     for reader in candidates:
         if reader.recognises(source, reading):
             if reading.format not in (None, *reader.formats) and "format" not in reader.ignores:
-                fitting = f", or pass {' or '.join(reader.formats)}" if reader.formats else ""
+                fitting = f", or choose from: {', '.join(reader.formats)}"
                 raise InputError(
                     f"--format {reading.format} is not for {reader.name}. Leave it out{fitting}."
                 )

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from lshlib.data.entries import Entries, Reader
 from lshlib.data.ids import as_arrow
-from lshlib.data.parsing.lines import Lines, in_batches
+from lshlib.data.parsing.lines import Lines, all_lines_match, in_batches
 from lshlib.data.read_options import Reading
 from lshlib.data.readers.dataframes import FORMATS, TypedTable, read_table
 from lshlib.helpers.errors import InputError
@@ -30,7 +30,7 @@ _ARROW_TYPES = {
     frozenset({int, float}): pa.float64(),
 }
 _MOST_IN_A_PATTERN = 200  # names of fields
-_STRING = r'"(?:[^"\\]|\\.)*"'
+_STRING = r'"(?:[^"\\\n]|\\.)*"'
 
 
 def recognises(lines: Lines, reading: Reading) -> bool:
@@ -91,10 +91,12 @@ def _fields(data: bytes) -> Fields:
 
     for _, record in islice(_objects(data), 1000):
         add(record)
+    if len(fields) <= _MOST_IN_A_PATTERN and all_lines_match(_only_these_fields(list(fields)), data):
+        return fields
     for first, lines in in_batches(data, 1 << 22):
         positions: Any = range(len(lines))
         if len(fields) <= _MOST_IN_A_PATTERN:
-            is_known = pc.match_substring_regex(lines, _only_these_fields(list(fields)))
+            is_known = pc.match_substring_regex(lines, f"^{_only_these_fields(list(fields))}$")
             positions = pc.indices_nonzero(pc.invert(is_known)).to_pylist()
         for k in positions:
             add(_object(lines[k].as_py().encode(), first + k) or {})
@@ -103,10 +105,11 @@ def _fields(data: bytes) -> Fields:
 
 def _only_these_fields(names: list[str]) -> str:
     """A pattern for a line in which no other text is followed by a colon, but within inner objects."""
-    inner = rf'\{{(?:[^"{{}}]|{_STRING})*\}}'
-    inner = rf'\{{(?:[^"{{}}]|{_STRING}|{inner})*\}}'
+    inner = rf'\{{(?:[^"{{}}\n]|{_STRING})*\}}'
+    inner = rf'\{{(?:[^"{{}}\n]|{_STRING}|{inner})*\}}'
     known = "|".join(rf"\Q{json.dumps(name, ensure_ascii=False)}\E" for name in names if "\\" not in name)
-    return rf'^\s*(?:\{{(?:[^"{{]|(?:{known})\s*:|{_STRING}\s*[,\]}}]|{inner})*)?$'
+    line = rf'\{{(?:[^"{{\n]|(?:{known})[ \t]*:|{_STRING}[ \t]*[,\]}}]|{inner})*'
+    return rf"[ \t]*(?:{line})?"
 
 
 def _objects(data: bytes) -> Iterator[tuple[int, dict[str, Any]]]:

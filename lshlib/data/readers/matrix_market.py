@@ -4,11 +4,10 @@ import io
 import re
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lshlib.data.entries import Entries, Reader
 from lshlib.data.parsing.cells import numbers
-from lshlib.data.parsing.lines import as_array, decoded, end_of_line
+from lshlib.data.parsing.lines import all_lines_match, decoded, end_of_line
 from lshlib.data.read_options import TEXT_OPTIONS, Reading
 from lshlib.data.readers import arrays, wide
 from lshlib.data.unpacking import File, check_size, intact
@@ -60,8 +59,7 @@ def _with_plain_numbers(data: bytes, is_dense: bool, field: str, reading: Readin
     indices = [] if is_dense else [r"\d+", r"\d+"]
     value = [] if field == "pattern" else [_INTEGER if "integer" in field else _REAL]
     entry = r"[ \t]+".join(indices + value)
-    regular = rf"^(?:[ \t]*(?:{entry})?[ \t\r]*\n)*$"
-    if pc.match_substring_regex(as_array(data[start:]), regular)[0].as_py():
+    if all_lines_match(rf"[ \t]*(?:{entry})?[ \t\r]*", data, start):
         return data
 
     header = data[:start]
