@@ -19,17 +19,16 @@ FILTERS = np.append(np.arange(100) / 100, np.arange(991, 1000) / 1000)
 # that much. The rest is a margin for the luck of the seeds.
 LOST_BY_BANDS, LOST_IN_ALL = 0.4, 0.5
 CROWDED = 30  # times the candidates of the leanest suggestion is too many to be worth a try
+USUAL = {
+    "family": ("minhash", "hyperplanes", "bit-sampling", "p-stable", "default"),
+    "hyperplanes": ("gaussian",),
+    "signature_score": ("share",),
+}
 
 
 def suggest(stored: Any, best: Any, target: float) -> pd.DataFrame:
     """For some r near the chosen one: the fewest bands and the highest t′ that should reach the target."""
-    usual = lshlib.Banding(
-        rows=1,
-        bands=1,
-        family=best.family,
-        hyperplanes=best.hyperplanes,
-        signature_score=best.signature_score,
-    )
+    usual = lshlib.Banding(rows=1, bands=1, **_hashes(best))
     may_miss = max(1 - target, 0.001)
     longest = min(LONGEST, HASHES // stored.data["rows"])
     near = {round(best.rows * factor) for factor in (0.125, 0.25, 0.5, 0.75, 1, 1.3, 1.6)}
@@ -48,6 +47,11 @@ def suggest(stored: Any, best: Any, target: float) -> pd.DataFrame:
     return table[~crowded].assign(search=best.search)
 
 
+def _hashes(best: Any) -> dict[str, str]:
+    """The chosen setting's family and its options, where they are not the usual ones."""
+    return {key: getattr(best, key) for key in USUAL if getattr(best, key) not in USUAL[key]}
+
+
 def _reaching(stored: Any, search: str, bandings: list[lshlib.Banding], recall: float) -> pd.DataFrame:
     """The bandings from which theory expects this recall, in their order."""
     table = stored.expect(search, bandings).assign(banding=bandings)
@@ -62,14 +66,8 @@ def params_lines(stored: Any, best: Any, suggested: pd.DataFrame, dataset: str |
     experiment = {"measure": best.measure, "radius" if is_distance else "threshold": best.threshold}
     optional = {"min_shared": best.min_shared, "first": best.first, "data": dataset}
     experiment |= {key: value for key, value in optional.items() if value}
-    usual = {
-        "family": ("minhash", "hyperplanes", "bit-sampling", "p-stable", "default"),
-        "hyperplanes": ("gaussian",),
-        "signature_score": ("share",),
-    }
-    hashes = {key: getattr(best, key) for key in usual if getattr(best, key) not in usual[key]}
     experiment["settings"] = [
-        {"rows": row.rows, "bands": row.bands, "signature_threshold": row.signature_threshold} | hashes
+        {"rows": row.rows, "bands": row.bands, "signature_threshold": row.signature_threshold} | _hashes(best)
         for row in suggested.itertuples()
     ]
     entry = yaml.safe_dump(
