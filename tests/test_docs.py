@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from click.testing import CliRunner
 from papermill.cli import papermill
 from reference import clustered
@@ -94,6 +95,8 @@ def test_examples_run_and_links_lead_somewhere(page, scratch):
         elif language == "yaml":
             Path("example.yml").write_text(block)
             assert Agenda(read_study(Path("example.yml")), Path.cwd(), Path("out"), 1, print).runs
+            if file := re.match(r"# (\w+\.yml)\n", block):  # a command will run it, so it is cut down
+                Path(file[1]).write_text(yaml.safe_dump(yaml.safe_load(block) | {"seeds": 1, "reports": []}))
         elif language == "console":
             for command in re.split(r"\n|&&", block.strip()):
                 run(command.removeprefix("$"))
