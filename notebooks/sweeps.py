@@ -106,7 +106,7 @@ def choose(settings: pd.DataFrame, target: float) -> pd.DataFrame:
 
 def edges(settings: pd.DataFrame, best: Any) -> list[str]:
     """The axes that vary, and on which the chosen setting has no tried neighbour on a side that has room."""
-    table = settings[(settings.search == best.search) & (settings.hashes == best.hashes)]
+    table = settings[settings.search == best.search]
     found = []
     for axis, lowest in {"signature_threshold": 0, "rows": 1, "bands": 1}.items():
         value, tried = getattr(best, axis), table[axis]
@@ -126,8 +126,14 @@ def needs_more(settings: pd.DataFrame, best: Any) -> bool:
 
 
 def map_cells(settings: pd.DataFrame, best: Any) -> pd.DataFrame:
-    """For a map of one search: of each r and b, the setting with the chosen family and the nearest t′."""
-    table = settings[(settings.search == best.search) & (settings.hashes == best.hashes)]
+    """For a map of one search: of each r and b, the setting whose t′ is nearest to the chosen one.
+
+    The map is of one family: the one that was tried with the most r and b, and of equals the chosen one.
+    """
+    table = settings[settings.search == best.search]
+    shapes = table.drop_duplicates(["hashes", "rows", "bands"]).hashes.value_counts()
+    family = best.hashes if shapes[best.hashes] == shapes.max() else shapes.idxmax()
+    table = table[table.hashes == family]
     gap = (table.signature_threshold - best.signature_threshold).abs()
     return table.loc[gap.sort_values(kind="stable").index].drop_duplicates(["rows", "bands"])
 
@@ -156,6 +162,13 @@ def curves(settings: pd.DataFrame, chosen: pd.DataFrame, axis: str) -> Iterator[
         if key not in seen:
             seen.add(key)
             yield from _curves_of(table, best, axis)
+
+
+def never_alone(settings: pd.DataFrame, axis: str) -> Iterator[str]:
+    """The searches in which the axis varies, but has no line."""
+    for search, table in settings.groupby("search", sort=False):
+        if table[axis].nunique() > 1 and not any(_curves_of(table, next(table.itertuples()), axis)):
+            yield search
 
 
 def _curves_of(table: pd.DataFrame, best: Any, axis: str) -> Iterator[Curves]:
