@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def test_imports_point_one_way():
             assert top != "lshlib" or LEVEL.get(inner, 0) <= LEVEL[own], f"{path.name} imports {inner}"
             assert own == "cluster" or top not in ("dask", "distributed"), path.name
             assert own != "core" or top not in ("pandas", "matplotlib", "pathlib", "pyarrow"), path.name
-            assert own in ("engine", "study") or top not in ("numba", "llvmlite"), path.name
+            assert own == "engine" or top not in ("numba", "llvmlite"), path.name
 
 
 def test_no_module_is_in_a_circle():
@@ -48,3 +49,11 @@ def test_no_module_is_in_a_circle():
 
     graph = {name: set(map(module, imports(path))) - {"lshlib", name} for name, path in files.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(files)
+
+
+def test_no_two_files_and_no_two_classes_have_one_name():
+    files = [path for path in PACKAGE.rglob("*.py") if path.name != "__init__.py"]
+    trees = [ast.parse(path.read_text("utf-8")) for path in files]
+    names = [path.name for path in files]
+    names += [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in Counter(names).items() if count > 1] == []

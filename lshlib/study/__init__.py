@@ -32,7 +32,7 @@ _HOMES = {
     "published": "results.published",
     "save": "results.store",
     "exact_pairs": "results.loader",
-    "read_results": "running.lookup",
+    "read_results": "running.default_study",
     "sweep": "running.sweeping",
 }
 
@@ -61,7 +61,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from lshlib.study.results.published import origin as origin
     from lshlib.study.results.published import published as published
     from lshlib.study.results.store import save as save
-    from lshlib.study.running.lookup import read_results as read_results
+    from lshlib.study.running.default_study import read_results as read_results
     from lshlib.study.running.sweeping import sweep as sweep
 else:
     __all__ = list(_HOMES)

@@ -19,6 +19,7 @@ from typing import Any
 import nbformat
 import papermill
 
+from lshlib.helpers.files import naming_errors
 from lshlib.helpers.workers import cores
 from lshlib.study.results.store import SAVING
 from lshlib.study.running.kernels import Kernel, Scratch
@@ -118,13 +119,16 @@ class Kernels:
 
 
 def _run(kernel: Kernel, notebook: bytes, parameters: Mapping[str, Any]) -> Outcome:
-    work, path = Path(tempfile.mkdtemp(dir=kernel.scratch)), kernel.scratch / "notebook.ipynb"
+    work = Path(tempfile.mkdtemp(dir=kernel.scratch))
+    path = kernel.scratch / "notebook.ipynb"
     content = json.loads(notebook)
-    for name, packed in content["metadata"].pop(_FILES, {}).items():
-        (work / Path(name).name).write_bytes(base64.b64decode(packed))
-    path.write_bytes(json.dumps(content).encode())
-    error = _execute(kernel, path, work, dict(parameters))
-    executed, scrubber = nbformat.read(path, as_version=4), Scrubber(work, parameters)
+    with naming_errors(kernel.scratch):
+        for name, packed in content["metadata"].pop(_FILES, {}).items():
+            (work / Path(name).name).write_bytes(base64.b64decode(packed))
+        path.write_bytes(json.dumps(content).encode())
+        error = _execute(kernel, path, work, dict(parameters))
+    executed = nbformat.read(path, as_version=4)
+    scrubber = Scrubber(work, parameters)
     scrubber.notebook(executed)
     _hide_idle(executed.cells)
     files = {file.name: file.read_bytes() for file in sorted(work.iterdir()) if file.is_file()}
