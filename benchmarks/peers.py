@@ -57,15 +57,26 @@ class Rensa(_Banded):
         return _lists(matrix, np.arange(matrix.shape[1]).astype(str).astype(object))
 
     def index(self, data: list[list]) -> None:
-        from rensa import RMinHash, RMinHashLSH
+        from rensa import RMinHashLSH
 
         length = self.rows * self.bands
-        self.hashes = RMinHash.from_token_sets(data, length, 1)
+        self.hashes = self._signed(data)
         self.lsh = RMinHashLSH(self.threshold, length, self.bands)
         self.lsh.insert_many(self.hashes)
 
     def query(self, rows: np.ndarray) -> Partners:
         return self.lsh.query_all([self.hashes[row] for row in rows])
+
+    def query_new(self, data: list[list]) -> Partners:
+        return self.lsh.query_all(self._signed(data))
+
+    def add(self, data: list[list], first: int) -> None:
+        self.lsh.insert_many(self._signed(data), first)
+
+    def _signed(self, data: list[list]) -> list:
+        from rensa import RMinHash
+
+        return RMinHash.from_token_sets(data, self.rows * self.bands, 1)
 
 
 class Datasketch(_Banded):
@@ -88,6 +99,21 @@ class Datasketch(_Banded):
 
     def query(self, rows: np.ndarray) -> Partners:
         return [self.lsh.query(self.hashes[row]) for row in rows]
+
+    def query_new(self, data: list[list]) -> Partners:
+        return [self.lsh.query(minhash) for minhash in self._signed(data)]
+
+    def add(self, data: list[list], first: int) -> None:
+        for row, minhash in enumerate(self._signed(data), first):
+            self.lsh.insert(row, minhash, check_duplication=False)
+
+    def _signed(self, data: list[list]) -> list:
+        """A copy of an indexed MinHash keeps its permutations, which are slow to draw again."""
+        signed = [self.hashes[0].copy() for _ in data]
+        for minhash, tokens in zip(signed, data, strict=True):
+            minhash.clear()
+            minhash.update_batch(tokens)
+        return signed
 
 
 class Faiss(Peer):

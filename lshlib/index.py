@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,14 @@ from lshlib.core.search import Vectors
 from lshlib.data.ids import encode, listed, locate
 from lshlib.data.loading import load
 from lshlib.data.ratings import Ratings
-from lshlib.engine.lookup import BucketLists, ItemLists
 from lshlib.engine.nearest.walks import Pearson
+from lshlib.engine.rows import Rows
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import counted, quoted
 from lshlib.helpers.workers import Workers
 from lshlib.search import goal_of, index_file
 from lshlib.search.family_check import signs_rows_alone
-from lshlib.search.index_parts import IndexContents, IndexMethod
+from lshlib.search.index_parts import IndexContents, IndexMethod, IndexPart
 from lshlib.search.index_queries import IndexSearch
 from lshlib.search.neighbor_measures import SHRINKAGE, choose_measure, rows_for
 from lshlib.search.neighbor_options import checked_k, neighbor_request, require_ratings
@@ -34,6 +35,7 @@ from lshlib.search.old_rows import HoldsRatings
 from lshlib.search.stacking import warn_if_apart
 
 Change = tuple[pd.Index, Ratings | None]  # the ids to remove, and then the rows to add
+_COLUMNS = {name: pd.Index(["b", name]) for name in ("similarity", "distance")}  # of one query's answer
 
 
 class Index(HoldsRatings):
@@ -67,7 +69,9 @@ class Index(HoldsRatings):
                     f"With {plan.family}, a row's hashes depend on the other rows, so new rows cannot "
                     "be looked up. Sign each row by itself, or leave out the banding."
                 )
-        self._start(IndexContents.of(ratings, method, keeps_items=sparse.issparse(data)))
+        main = IndexPart(ratings, method)
+        from_a_matrix = sparse.issparse(data) or not main.holders.all()
+        self._start(IndexContents.of(main, method, keeps_items=from_a_matrix))
 
     def _start(self, contents: IndexContents, path: Path | None = None, revision: str = "") -> None:
         self._contents = contents
@@ -103,9 +107,12 @@ class Index(HoldsRatings):
         """
         contents = self._contents
         items, values = _entries(row, len(contents.items))
-        matrix = sparse.csr_array((values, np.arange(len(items)), [0, len(items)]), (1, len(items)))
-        found = _answer(contents, matrix, items, k, threshold, radius, inclusive)
-        return pd.DataFrame(_columns(contents, found), copy=False)
+        found = _answer(contents, _one_row(values, contents.method), items, k, threshold, radius, inclusive)
+        # With the names put in afterwards, this takes half the time, which counts in so short a search.
+        columns = {0: contents.ids.values.take(found.b), 1: found.score}
+        table = pd.DataFrame(columns, index=pd.RangeIndex(len(found.b)), copy=False)
+        table.columns = _COLUMNS[_score_name(contents.method)].view()
+        return table
 
     def query_many(
         self,
@@ -121,8 +128,11 @@ class Index(HoldsRatings):
         new = load(data)
         if len(new.users) > 1:  # one row may well have only new items
             warn_if_apart(new.items, contents.items, int((locate(contents.items, new.items) >= 0).sum()))
-        found = _answer(contents, new.matrix, new.items, k, threshold, radius, inclusive)
-        return pd.DataFrame({"a": new.users[found.a], **_columns(contents, found)})
+        rows = rows_for(new.matrix, contents.method.name)
+        found = _answer(contents, rows, new.items, k, threshold, radius, inclusive)
+        return pd.DataFrame(
+            {"a": new.users[found.a], "b": contents.ids[found.b], _score_name(contents.method): found.score}
+        )
 
     def add(self, data: Any) -> None:
         """Add the rows of `data`, which is anything that `load` takes. A known id's row is replaced whole."""
@@ -170,9 +180,8 @@ class Index(HoldsRatings):
                 for change in self._unsaved:
                     contents = contents.changed(*change)
             contents = contents.merged()
-            tables = contents.main.tables._asdict() if contents.main.tables is not None else {}
             stored = {"method": settings, "keeps_items": contents.keeps_items}
-            revision = index_file.write(path, stored, contents.ratings, tables)
+            revision = index_file.write(path, stored, contents.ratings, contents.main.to_store())
         if self._path in (None, path):
             self._start(contents, path, revision)
         else:
@@ -185,16 +194,9 @@ class Index(HoldsRatings):
         stored = index_file.read(path)
         with index_file.reporting_damage(path):
             method = _stored_method(stored.settings["method"], threads)
-            tables: ItemLists | BucketLists | None = None
-            if method.plan is not None:
-                tables = BucketLists(**stored.tables)
-                tables.check(len(stored.ratings.users), method.plan)
-            elif not isinstance(method.measure, Pearson):
-                tables = ItemLists(**stored.tables)
-                tables.check(*stored.ratings.matrix.shape)
-            keeps_items = bool(stored.settings["keeps_items"])
+            main = IndexPart(stored.ratings, method, stored.tables)
+            contents = IndexContents.of(main, method, keeps_items=bool(stored.settings["keeps_items"]))
         index = cls.__new__(cls)
-        contents = IndexContents.of(stored.ratings, method, keeps_items=keeps_items, tables=tables)
         index._start(contents, index_file.real_path(path), stored.revision)
         return index
 
@@ -255,12 +257,14 @@ def _is_built_in_name(family: Any) -> bool:
     return family is None or (isinstance(family, str) and family.lower() in FAMILIES)
 
 
-def _entries(row: Any, n_items: int) -> tuple[pd.Index, np.ndarray]:
+def _entries(row: Any, n_items: int) -> tuple[list[Any], np.ndarray]:
     """The items and ratings of one query, in the order of the ids, as `load` would have them."""
     if isinstance(row, Ratings) or getattr(row, "ndim", 1) > 1:
         raise InputError("query takes one row. For a table or matrix of rows, use query_many.")
     if isinstance(row, Mapping | pd.Series):
         ratings = dict(row.items())
+    elif isinstance(row, set | frozenset):
+        ratings = dict.fromkeys(row, 1)
     else:
         ids = listed(row)
         if (len(ids) and ids.dtype.kind in "fb") or (len(ids) == n_items and not ids.is_unique):
@@ -273,16 +277,27 @@ def _entries(row: Any, n_items: int) -> tuple[pd.Index, np.ndarray]:
         values = np.array([ratings[item] for item in items], float)
     except (TypeError, ValueError):
         raise InputError("A query's ratings must be numbers.") from None
+    if np.isfinite(values).all():
+        return items, values
     if np.isinf(values).any():
         raise InputError("A query's ratings must be finite.")
     rated = ~np.isnan(values)
-    return listed(items)[rated], values[rated]
+    return list(compress(items, rated)), values[rated]
+
+
+def _one_row(values: np.ndarray, method: IndexMethod) -> Rows:
+    """A row that has each of its columns, as the measure reads it."""
+    size = len(values)
+    if isinstance(method.measure, Pearson):
+        return rows_for(sparse.csr_array((values, np.arange(size), [0, size]), (1, size)), method.name)
+    row = Rows(np.array([0, size], np.uint64), np.arange(size, dtype=np.uint32), values, size)
+    return row.sets() if method.measure.binary else row
 
 
 def _answer(
     contents: IndexContents,
-    matrix: sparse.csr_array,
-    items: pd.Index,
+    rows: Rows,
+    items: pd.Index | list[Any],
     k: int | None,
     threshold: float | None,
     radius: float | None,
@@ -291,7 +306,7 @@ def _answer(
     method = contents.method
     has_limit = threshold is not None or radius is not None
     if k is not None:
-        k = checked_k(k, matrix.shape[0], len(contents))
+        k = checked_k(k, len(rows), len(contents))
     elif not has_limit:
         limit = "radius" if method.measure.is_distance else "threshold"
         raise InputError(f"With k=None, give a {limit} to say which rows are wanted.")
@@ -299,10 +314,9 @@ def _answer(
         raise InputError(f"{method.name} is a similarity: give a threshold from 0 to 1, not a radius.")
     goal = goal_of(method.request.goal.measure, threshold, radius, k, inclusive=inclusive)
     with Workers(method.threads) as workers:
-        search = IndexSearch(contents, rows_for(matrix, method.name), items, workers)
+        search = IndexSearch(contents, rows, items, workers)
         return search.answer(goal, k, has_limit=has_limit)
 
 
-def _columns(contents: IndexContents, found: Pairs) -> dict[str, Any]:
-    name = "distance" if contents.method.measure.is_distance else "similarity"
-    return {"b": contents.ids.array.take(found.b), name: found.score}
+def _score_name(method: IndexMethod) -> str:
+    return "distance" if method.measure.is_distance else "similarity"

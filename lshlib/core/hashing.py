@@ -4,7 +4,7 @@ Hash i of an item depends on (seed, i, item) alone. So a longer signature extend
 and neither threads nor the other rows change a row's signature.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ import numpy as np
 KINDS = ("gaussian", "sign", "uniform")  # of random vectors
 
 
+@lru_cache(16)
 def salts(seed: int, length: int) -> np.ndarray:
-    """One number for each hash function."""
+    """One number for each hash function. Callers share the array, so they must not change it."""
     return np.random.PCG64(seed).random_raw(length).astype(np.uint32)
 
 

@@ -198,6 +198,8 @@ def spelled(name: object) -> str:
 
 def get_measure(name: Any) -> Measure:
     """A built-in measure by its name, or the user's: an instance, a class, or "mine.py:Mine"."""
+    if type(name) in BUILT_IN:
+        return name
     if isinstance(name, Family):
         raise InputError(f"{type(name).__name__} is a family, not a measure. Give it as Banding(family=...).")
     if isinstance(name, Measure | type) or usercode.file_of(name):

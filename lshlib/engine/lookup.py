@@ -3,7 +3,6 @@
 Both kinds only propose rows for a query, as pairs of the query's number and a row. Those are then verified.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numba.extending import register_jitable
 from lshlib.core.funnel import unpack
 from lshlib.core.hashing import salts
 from lshlib.core.measures import Bound, Goal, least_dot
+from lshlib.engine.bits import popcount
 from lshlib.engine.jit import kernel
 from lshlib.engine.nearest.heaps import Queries
 from lshlib.engine.nearest.walks import inverted
@@ -38,6 +38,27 @@ class Needs(NamedTuple):
         return cls(goal.bound, float(goal.share), bool(goal.measure.binary), bool(goal.needs_overlap))
 
 
+class RowFacts(NamedTuple):
+    """What rules out most of the rows in a list without reading their items.
+
+    Each item of a set flips one of the 64 bits of its `parities`. So two sets differ in at least as many
+    items as their parities do in bits.
+    """
+
+    squared_norms: np.ndarray
+    parities: np.ndarray  # not used for ratings
+
+    @classmethod
+    def of(cls, rows: Rows, stored: np.ndarray | None = None) -> "RowFacts":
+        """Raises ValueError if parities that were `stored` do not fit the rows."""
+        if len(rows.values):
+            return cls(rows.squared_norms, np.empty(0, np.uint64))
+        parities = _parities(rows.starts, rows.items) if stored is None else stored
+        if parities.dtype != np.uint64 or parities.shape != (len(rows),):
+            raise ValueError("its parities do not fit its rows")
+        return cls(rows.squared_norms, parities)
+
+
 class ItemLists(NamedTuple):
     """The rows members[starts[i] : starts[i + 1]] have item i. A lookup in them misses nothing."""
 
@@ -57,9 +78,9 @@ class ItemLists(NamedTuple):
             raise ValueError("its lists do not fit its items")
         _check_members(self.members, n_rows)
 
-    def propose(self, rows: Rows, queries: Queries, needs: Needs) -> tuple[np.ndarray, np.ndarray]:
+    def propose(self, facts: RowFacts, queries: Queries, needs: Needs) -> tuple[np.ndarray, np.ndarray]:
         asked = queries.rows.arrays, queries.chosen, queries.squared_norms
-        return unpack(_by_items(*asked, self.starts, self.members, rows.squared_norms, needs))
+        return unpack(_by_items(*asked, self.starts, self.members, facts, needs))
 
 
 class BucketLists(NamedTuple):
@@ -96,11 +117,11 @@ class BucketLists(NamedTuple):
         _check_members(self.members, n_rows)
 
     def propose(
-        self, rows: Rows, queries: Queries, needs: Needs, signed: Signatures, plan: Hashing
+        self, facts: RowFacts, queries: Queries, needs: Needs, signed: Signatures, plan: Hashing
     ) -> tuple[np.ndarray, np.ndarray]:
         """`signed` has a signature for each query."""
-        asked = _band_keys(signed, plan), queries.squared_norms
-        a, b = unpack(_by_buckets(*asked, self.keys, self.members, rows.squared_norms, needs))
+        asked = queries.rows.arrays, queries.chosen, queries.squared_norms, _band_keys(signed, plan)
+        a, b = unpack(_by_buckets(*asked, self.keys, self.members, facts, needs))
         if not plan.least:
             return a, b
         passing = signed.agreeing(a, b, among=self.signatures) >= plan.least
@@ -115,12 +136,24 @@ def _check_members(members: np.ndarray, n_rows: int) -> None:
 def _band_keys(signed: Signatures, plan: Hashing) -> np.ndarray:
     """A 32-bit digest of each band of each row. Index files hold these, so they must never change."""
     hashes = signed.hashes()
-    return hashes.reshape(len(hashes), plan.bands, plan.rows) @ _factors(plan.rows)
+    odd_factors = salts(0, plan.rows) | np.uint32(1)
+    return hashes.reshape(len(hashes), plan.bands, plan.rows) @ odd_factors
 
 
-@lru_cache(8)
-def _factors(count: int) -> np.ndarray:
-    return salts(0, count) | np.uint32(1)
+@register_jitable
+def _parity(items: np.ndarray) -> np.uint64:
+    parity = np.uint64(0)
+    for item in items:
+        parity ^= np.uint64(1) << np.uint64(item % 64)
+    return parity
+
+
+@kernel
+def _parities(starts: np.ndarray, items: np.ndarray) -> np.ndarray:
+    parities = np.empty(len(starts) - 1, np.uint64)
+    for row in range(len(parities)):
+        parities[row] = _parity(items[starts[row] : starts[row + 1]])
+    return parities
 
 
 @kernel
@@ -130,7 +163,7 @@ def _by_items(
     query_norms: np.ndarray,
     list_starts: np.ndarray,
     members: np.ndarray,
-    norms: np.ndarray,
+    facts: RowFacts,
     needs: Needs,
 ) -> np.ndarray:
     """Read a query's shortest lists, until its other items hold too little of its norm to make a pair.
@@ -155,22 +188,26 @@ def _by_items(
             rest -= squares[order[n_read]]
             n_read += 1
         read = order[:n_read]
+        rest = max(rest, 0.0) + 1e-12 * x  # what the subtractions may have rounded away
         everyone = enough <= 0 and not needs.overlap
         lists = firsts[read], ends[read], squares[read] + TRACE
-        _collect(found, query, x, max(rest, 0.0) + 1e-12 * x, lists, members, norms, needs, everyone)
+        _collect(found, query, items[own], x, rest, lists, members, facts, needs, everyone)
     return np.array(found)
 
 
 @kernel
 def _by_buckets(
-    query_keys: np.ndarray,
+    queries: Arrays,
+    chosen: np.ndarray,
     query_norms: np.ndarray,
+    query_keys: np.ndarray,
     keys: np.ndarray,
     members: np.ndarray,
-    norms: np.ndarray,
+    facts: RowFacts,
     needs: Needs,
 ) -> np.ndarray:
     """Read the list of a query's bucket in each band. They say nothing of which items a row shares."""
+    starts, items, _ = queries
     bands, n_live = keys.shape
     firsts = np.empty(bands, np.int64)
     ends = np.empty(bands, np.int64)
@@ -181,7 +218,8 @@ def _by_buckets(
             ends[band] = band * n_live + np.searchsorted(keys[band], query_keys[query, band], "right")
         x = query_norms[query]
         lists = firsts, ends, np.full(bands, TRACE)
-        _collect(found, query, x, x, lists, members.ravel(), norms, needs, False)
+        own = items[starts[chosen[query]] : starts[chosen[query] + 1]]
+        _collect(found, query, own, x, x, lists, members.ravel(), facts, needs, False)
     return np.array(found)
 
 
@@ -189,11 +227,12 @@ def _by_buckets(
 def _collect(
     found: list[int],
     query: int,
+    items: np.ndarray,
     x: float,
     rest: float,
     lists: Arrays,
     members: np.ndarray,
-    norms: np.ndarray,
+    facts: RowFacts,
     needs: Needs,
     everyone: bool,
 ) -> None:
@@ -205,6 +244,8 @@ def _collect(
     if x == 0:
         return
     places, ends, weights = lists
+    norms, parities = facts
+    parity = _parity(items)
     sums = np.zeros(BLOCK)
     met = np.empty(BLOCK + 1, np.uint32)
     for base in range(0, len(norms), BLOCK):
@@ -229,6 +270,10 @@ def _collect(
             y = norms[base + slot]
             shared = sums[slot] + rest
             sums[slot] = 0
-            at_most = min(shared, y) if needs.binary else np.sqrt(shared * y)
+            if needs.binary:
+                differing = popcount(parity ^ parities[base + slot])
+                at_most = min(shared, y, (len(items) + y - differing) / 2)
+            else:
+                at_most = np.sqrt(shared * y)
             if y > 0 and at_most >= least_dot(needs.bound, x, y):
                 found.append(query << 32 | (base + slot))

@@ -68,9 +68,9 @@ class Rows:
     @cached_property
     def squared_norms(self) -> np.ndarray:
         """The sum of each row's squared ratings, which for a set is its size."""
-        return checked_norms(
-            _squared_norms(self.starts, self.values) if len(self.values) else self.sizes.astype(float)
-        )
+        if not len(self.values):
+            return self.sizes.astype(float)
+        return checked_norms(_squared_norms(self.starts, self.values))
 
     @cached_property
     def live(self) -> np.ndarray:

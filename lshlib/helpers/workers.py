@@ -37,13 +37,14 @@ class Workers:
             raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {threads}.")
         self.threads = threads
         self.deadline = math.inf
-        self._pool = ThreadPoolExecutor(threads)
+        self._pool: ThreadPoolExecutor | None = None  # until there is a task: a query may have none
 
     def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
 
     def check_deadline(self) -> None:
         if time.monotonic() > self.deadline:
@@ -62,6 +63,8 @@ class Workers:
                     yield result
                     bar.update()
             return
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self.threads)
         running: deque[Future[Result]] = deque()
         for task in tasks:
             self.check_deadline()

@@ -4,7 +4,8 @@ Most rows are in a main part, whose tables are built once. A row that is removed
 and added rows go into a small second part. When the changes have piled up, the two become one again.
 """
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +14,10 @@ import pandas as pd
 from scipy import sparse
 
 from lshlib.core.families import Hyperplanes, MinHash, StableProjections
-from lshlib.core.measures import Measure
+from lshlib.core.measures import Goal, Measure
 from lshlib.data.ids import encode, locate
 from lshlib.data.ratings import Ratings
-from lshlib.engine.lookup import BucketLists, ItemLists
+from lshlib.engine.lookup import BucketLists, ItemLists, Needs, RowFacts
 from lshlib.engine.nearest.exact import Nearest
 from lshlib.engine.nearest.walks import Pearson
 from lshlib.engine.plans import Hashing
@@ -38,21 +39,32 @@ class IndexMethod:
     request: Request
     plan: Hashing | None
     threads: int | None
+    _needs: dict[tuple[float, bool], Needs] = field(default_factory=dict)
+
+    def needs(self, goal: Goal) -> Needs:
+        """Worked out once for each threshold, because for a measure of the user's that is slow."""
+        key = goal.threshold, goal.inclusive
+        if key not in self._needs:
+            self._needs[key] = Needs.of(goal)
+        return self._needs[key]
 
 
 class IndexPart:
     """Some rows and the tables to look them up: by bucket, by item or, for Pearson correlation, none."""
 
     def __init__(
-        self, ratings: Ratings, method: IndexMethod, tables: ItemLists | BucketLists | None = None
+        self, ratings: Ratings, method: IndexMethod, stored: dict[str, np.ndarray] | None = None
     ) -> None:
         self.ratings = ratings
         self.ids = ratings.users.to_numpy()
         self.rows = rows_for(ratings.matrix, method.name)
-        self.holders = self.rows.holders
-        self.live = self.rows.live
         self.nearest = Nearest(self.rows, method.measure)
-        self.tables = self._built(method) if tables is None else tables
+        if stored is None:
+            self.facts = RowFacts.of(self.rows)
+            self.tables = self._built(method)
+        else:
+            self.facts = RowFacts.of(self.rows, stored["parities"])
+            self.tables = self._restored(method, stored)
 
     def _built(self, method: IndexMethod) -> ItemLists | BucketLists | None:
         if method.plan is None:
@@ -60,7 +72,39 @@ class IndexPart:
         plan = method.request.fixed_plan(len(self.rows))  # which checks the memory budget
         with Workers(method.threads) as workers:
             signed = sign(plan.family, self.rows, plan.length, method.request.seed, workers)
-            return BucketLists.of(signed, self.live, plan, workers)
+            return BucketLists.of(signed, self.rows.live, plan, workers)
+
+    def _restored(self, method: IndexMethod, stored: dict[str, np.ndarray]) -> ItemLists | BucketLists | None:
+        if method.plan is not None:
+            buckets = BucketLists(stored["keys"], stored["members"], stored["signatures"])
+            buckets.check(len(self.rows), method.plan)
+            return buckets
+        if isinstance(method.measure, Pearson):
+            return None
+        lists = ItemLists(stored["starts"], stored["members"])
+        lists.check(len(self.rows), self.rows.n_items)
+        return lists
+
+    def to_store(self) -> dict[str, np.ndarray]:
+        """What a file holds beside the ratings, so that opening it builds nothing."""
+        tables = {} if self.tables is None else self.tables._asdict()
+        return {"parities": self.facts.parities, **tables}
+
+    @property
+    def holders(self) -> np.ndarray:
+        """How many rows have each item."""
+        return np.diff(self.tables.starts) if isinstance(self.tables, ItemLists) else self.rows.holders
+
+    @cached_property
+    def _column_of(self) -> dict[Any, int]:
+        return {item: column for column, item in enumerate(self.ratings.items.tolist())}
+
+    def columns(self, items: pd.Index | list[Any]) -> np.ndarray:
+        """The column of each item, and −1 for an unknown one. For one query's list, pandas is too slow."""
+        if isinstance(items, list):
+            with suppress(KeyError):
+                return np.array([self._column_of[item] for item in items], np.int64)
+        return locate(self.ratings.items, items)
 
     def find(self, ids: pd.Index) -> np.ndarray:
         """The rows with these ids, and −1 for an unknown id. `locate` would hash all the ids first."""
@@ -87,14 +131,8 @@ class IndexContents:
     recent: IndexPart | None = None
 
     @classmethod
-    def of(
-        cls, ratings: Ratings, method: IndexMethod, *, keeps_items: bool, tables: Any = None
-    ) -> "IndexContents":
-        """If the ratings have an item that no row has, they come from a matrix, and all items are kept."""
-        main = IndexPart(ratings, method, tables)
-        return cls(
-            method, main, np.ones(len(main.ids), bool), ratings.items, keeps_items or not main.holders.all()
-        )
+    def of(cls, main: IndexPart, method: IndexMethod, *, keeps_items: bool) -> "IndexContents":
+        return cls(method, main, np.ones(len(main.ids), bool), main.ratings.items, keeps_items)
 
     @cached_property
     def n_removed(self) -> int:
@@ -159,7 +197,7 @@ class IndexContents:
         return self if self.recent is None else self._fresh(self.ratings)
 
     def _fresh(self, ratings: Ratings) -> "IndexContents":
-        return IndexContents.of(ratings, self.method, keeps_items=self.keeps_items)
+        return IndexContents.of(IndexPart(ratings, self.method), self.method, keeps_items=self.keeps_items)
 
     def _some(self, ratings: Ratings, rows: np.ndarray | None = None) -> Ratings:
         """These rows or all, with only the items that they have unless all items are kept."""
@@ -179,7 +217,7 @@ class IndexContents:
     def _items_left(self, kept: np.ndarray) -> pd.Index:
         """The main part's items that a kept row has."""
         items = self.main.ratings.items
-        if self.keeps_items:
+        if self.keeps_items or kept.all():
             return items
         removed = self.main.rows.take(np.flatnonzero(~kept))
         return items[self.main.holders > removed.holders]

@@ -5,14 +5,13 @@ from the same sum, so that an answer does not depend on which part holds a row.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lshlib.core.funnel import Pairs
 from lshlib.core.measures import Goal
-from lshlib.data.ids import locate
 from lshlib.engine.lookup import BucketLists, ItemLists, Needs
 from lshlib.engine.nearest.heaps import Queries, key
 from lshlib.engine.nearest.walks import Pearson
@@ -49,16 +48,18 @@ class _Matches(NamedTuple):
 class IndexSearch:
     """One search for the rows `asked`, whose columns are `items`. In its pairs, a is a query's number."""
 
-    def __init__(self, contents: IndexContents, asked: Rows, items: pd.Index, workers: Workers) -> None:
+    def __init__(
+        self, contents: IndexContents, asked: Rows, items: pd.Index | list[Any], workers: Workers
+    ) -> None:
         self._contents = contents
         self._measure = contents.method.measure
         self._workers = workers
         self._n_asked = len(asked)
-        queries = _over(contents.items, asked, items)
+        queries = _over(contents.main, asked, items)
         self._parts = [(contents.main, queries)]
-        if contents.main.ratings.items is not contents.items:
-            self._parts = [(contents.main, _over(contents.main.ratings.items, asked, items))]
         if contents.recent is not None:
+            if contents.items is not contents.main.ratings.items:
+                queries = _over(contents.recent, asked, items)
             self._parts.append((contents.recent, queries))
         plan = contents.method.plan
         if plan is not None:
@@ -92,7 +93,7 @@ class IndexSearch:
         return found.where(np.argsort(found.a, kind="stable"))
 
     def _looked_up(self, waiting: np.ndarray, goal: Goal, k: int | None) -> Pairs:
-        needs = Needs.of(goal)
+        needs = self._contents.method.needs(goal)
 
         def work(some: np.ndarray) -> Pairs:
             found = []
@@ -110,10 +111,10 @@ class IndexSearch:
     def _proposed(self, part: IndexPart, queries: Queries, needs: Needs) -> tuple[np.ndarray, np.ndarray]:
         plan = self._contents.method.plan
         if isinstance(part.tables, ItemLists):
-            return part.tables.propose(part.rows, queries, needs)
+            return part.tables.propose(part.facts, queries, needs)
         assert isinstance(part.tables, BucketLists) and plan is not None
         signed = Signatures(self._signed.array[queries.chosen], plan.length)
-        return part.tables.propose(part.rows, queries, needs, signed, plan)
+        return part.tables.propose(part.facts, queries, needs, signed, plan)
 
     def _nearest(self, waiting: np.ndarray, goal: Goal, k: int | None) -> Pairs:
         """A query asks again for more while its last neighbour meets the goal, and too few are kept."""
@@ -123,7 +124,7 @@ class IndexSearch:
             if k and self._measure.binary and not self._contents.n_removed:
                 width = k
             asking = waiting
-            while len(asking) and len(part.live):
+            while len(asking) and len(part.rows.live):
                 some = queries.take(asking)
                 a, b, score = part.nearest.ranked(part.nearest.heaps(some, width, self._workers), some)
                 matches = self._verified(part, queries, asking[a], b, goal, score)
@@ -179,13 +180,16 @@ class IndexSearch:
         return Pairs(a, b, score).where(order)
 
 
-def _over(known_items: pd.Index, asked: Rows, items: pd.Index) -> Queries:
-    """The rows with the columns `known_items`. Their other items count in their squared norms only."""
-    column = locate(known_items, items)[asked.items]
+def _over(part: IndexPart, asked: Rows, items: pd.Index | list[Any]) -> Queries:
+    """The rows with the part's columns. Their other items count in their squared norms only."""
+    column = part.columns(items)[asked.items]
+    starts, values = asked.starts, asked.values
     known = column >= 0
-    starts = np.concatenate([[0], np.cumsum(known)])[asked.starts].astype(np.uint64)
-    values = asked.values[known] if len(asked.values) else asked.values
-    rows = Rows(starts, column[known].astype(np.uint32), values, len(known_items))
+    if not known.all():
+        column = column[known]
+        starts = np.concatenate([[0], np.cumsum(known)])[starts].astype(np.uint64)
+        values = values[known] if len(values) else values
+    rows = Rows(starts, column.astype(np.uint32), values, part.rows.n_items)
     numbers = np.arange(len(asked))
     return Queries(rows, numbers, asked.squared_norms, np.full(len(asked), -1))
 
