@@ -8,18 +8,23 @@ from typing import TypeVar
 from lshlib.helpers.progress import compiling
 
 Result = TypeVar("Result")
-_BRIEF = 1  # seconds
+_REPEATS = 3
+_ENOUGH = 0.75  # seconds in all, after which work is not repeated
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
-    """The result of `work` and its seconds, less any compiling. Brief work that compiled is run again."""
+    """The result of `work` and its seconds, less any compiling.
+
+    One short timing says little, so brief work runs up to three times, and the median run counts.
+    """
     # Until the engine is loaded, more work goes to the core: a time would depend on what ran before it.
     import_module("lshlib.engine.pipeline")
-    for _ in range(2):
-        start, before = time.perf_counter(), compiling.seconds
+    runs: list[tuple[Result, float]] = []
+    while len(runs) < _REPEATS and sum(seconds for _, seconds in runs) < _ENOUGH:
+        compiled_before = compiling.seconds
+        start = time.perf_counter()
         result = work()
-        waited = compiling.seconds - before
-        seconds = time.perf_counter() - start - waited
-        if not waited or seconds > _BRIEF:
-            break
-    return result, seconds
+        seconds = time.perf_counter() - start - (compiling.seconds - compiled_before)
+        runs.append((result, seconds))
+    runs.sort(key=lambda run: run[1])
+    return runs[(len(runs) - 1) // 2]
