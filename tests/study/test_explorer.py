@@ -58,6 +58,13 @@ def test_it_starts_to_suit_the_data_and_keeps_what_is_given(ratings, jaccards):
             study.Explorer(ratings, **wrong)
 
 
+def test_saved_ids_are_as_they_were_read(tmp_path):
+    explorer = study.Explorer({"@ann": {1, 2, 3}, "bo": {1, 2, 3}})
+    explorer.search(0)
+    assert "would run the id '@ann'" in ask(explorer, "save", name=str(tmp_path / "pairs.csv"))["text"]
+    assert pd.read_csv(tmp_path / "pairs.csv")[["a", "b"]].to_numpy().tolist() == [["@ann", "bo"]]
+
+
 def test_loading_running_and_saving(ratings, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     audiences = {1: range(12), 2: range(1, 13), 3: [20], 4: [20]}  # 3 and 4 match by accident

@@ -19,21 +19,17 @@ from lshlib.data.ratings import Ratings
 from lshlib.helpers import progress
 from lshlib.helpers.errors import DataWarning, InputError, whole_number
 from lshlib.helpers.files import replacing
-from lshlib.helpers.spreadsheets import defused
-from lshlib.study.explorer.survey import (
-    MOST_BANDS,
-    MOST_ROWS,
-    STEPS,
-    Sample,
-    Survey,
-    enough_shared,
-    shared_items,
-    survey,
-)
+from lshlib.helpers.spreadsheets import defused, formulas
+from lshlib.helpers.words import counted, quoted
+from lshlib.study.auto.closest_pairs import shared_items
+from lshlib.study.auto.thresholds import suggest_min_shared, typical_size
+from lshlib.study.explorer.survey import MOST_BANDS, MOST_ROWS, STEPS, RandomPairs, Survey, survey
 from lshlib.study.notebook.prose import MARK, description
 
 _HERE = Path(__file__).parent
 _STAGES = ("all_pairs", "candidates", "signature_pairs", "found")
+_MOST_MIN_SHARED = 10  # by default
+_IDS = ("a", "b")
 
 
 class Explorer(anywidget.AnyWidget):
@@ -72,8 +68,11 @@ class Explorer(anywidget.AnyWidget):
         shape: dict[str, Any] = {"rows": 1 if rows is None else rows, "bands": 1 if bands is None else bands}
         lshlib.Banding(**shape, signature_threshold=signature_threshold, family=family)  # checks them
         super().__init__()
-        self._first, self._family, self._time_limit = chosen, family, time_limit
-        self._sample_pairs, self._seed = whole_number("sample_pairs", sample_pairs, 1), 0
+        self._first = chosen
+        self._family = family
+        self._time_limit = time_limit
+        self._sample_pairs = whole_number("sample_pairs", sample_pairs, 1)
+        self._seed = 0
         self.pairs: pd.DataFrame | None = None
         given = {"t": threshold, "cut": signature_threshold, "r": rows, "b": bands}
         self._use(lshlib.load(data), min_shared, chosen.name, given)
@@ -107,13 +106,15 @@ class Explorer(anywidget.AnyWidget):
     def search(self, seed: int) -> pd.DataFrame:
         """Run this setting, unless that is forecast to take longer than the time limit."""
         how: dict[str, Any] = self._goal | {"banding": self.banding}
-        if (seconds := lshlib.explain(self.ratings, self.measure, **how).best.seconds) > self._time_limit:
+        seconds = lshlib.explain(self.ratings, self.measure, **how).best.seconds
+        if seconds > self._time_limit:
             advice = "Raise r or t′, lower b, or raise time_limit at the top of the notebook."
             raise InputError(f"This search would take about {seconds:,.0f} s on one core. {advice}")
         pairs = lshlib.similar_pairs(self.ratings, self.measure, **how, seed=seed)
         pairs["shared"] = shared_items(self.ratings, pairs.a, pairs.b)
-        for side in "ab" * self.ratings.titled:
-            pairs[f"{side}_title"] = self.ratings.titles(pairs[side])
+        if self.ratings.titled:
+            for side in _IDS:
+                pairs[f"{side}_title"] = self.ratings.titles(pairs[side])
         self.pairs = pairs
         return pairs
 
@@ -137,18 +138,24 @@ class Explorer(anywidget.AnyWidget):
     def _measure(self, name: str) -> Any:
         return self._first if name == self._first.name and not self._first.built_in else name
 
-    def _surveyed(self, sample: Sample, name: str, t: float | None = None) -> Survey:
+    def _surveyed(self, sample: RandomPairs, name: str, t: float | None = None) -> Survey:
         options = {"family": self._family, "threshold": t, "time_limit": self._time_limit}
         return survey(sample, self._measure(name), **options)
 
     def _use(self, ratings: Ratings, min_shared: int | None, name: str, given: dict[str, Any]) -> None:
         """Turn to other data. If that fails, all stays as it was."""
-        least = enough_shared(ratings) if min_shared is None else whole_number("min_shared", min_shared, 0)
-        sample = Sample(ratings, self._sample_pairs, least)
+        if min_shared is None:
+            min_shared = suggest_min_shared(
+                typical_size(np.diff(ratings.matrix.indptr)), most=_MOST_MIN_SHARED
+            )
+        least = whole_number("min_shared", min_shared, 0)
+        sample = RandomPairs(ratings, self._sample_pairs, least)
         first = self._surveyed(sample, name, given.get("t"))
-        self.ratings, self.min_shared, self.pairs = ratings, least, None
-        self._sample, self._surveys = sample, {name: first}
-        usual = ["jaccard", *["cosine"] * ratings.rated, "discrete-cosine", "plain-cosine"]
+        self.ratings = ratings
+        self.min_shared = least
+        self.pairs = None
+        self._sample = sample
+        self._surveys = {name: first}
         drawn = _drawn(first, first.start(sample.rows, given))
         self.setting = {"measure": name, **drawn["start"]}
         self.view = {
@@ -157,11 +164,18 @@ class Explorer(anywidget.AnyWidget):
             "allPairs": len(ratings.users) * (len(ratings.users) - 1) // 2,
             "minShared": least,
             "measure": name,
-            "measures": list(dict.fromkeys([*usual * (self._family is None), self._first.name, name])),
+            "measures": list(dict.fromkeys([*self._usual_measures(), self._first.name, name])),
             "surveys": {name: drawn},
             "limits": {"steps": STEPS, "r": MOST_ROWS, "b": MOST_BANDS},
             "builtIn": [key for key, entry in BUILT_IN.items() if entry.installed],
         }
+
+    def _usual_measures(self) -> list[str]:
+        if self._family is not None:  # it was made for one measure
+            return []
+        if self.ratings.rated:
+            return ["jaccard", "cosine", "discrete-cosine", "plain-cosine"]
+        return ["jaccard", "discrete-cosine", "plain-cosine"]
 
     def _add(self, name: str) -> None:
         if name not in self._surveys:
@@ -176,19 +190,16 @@ class Explorer(anywidget.AnyWidget):
         except KeyboardInterrupt:
             return {"error": "Stopped."}
         except InputError as error:
-            advice = " Such options go in data_options at the top, with the file in data."
-            return {"error": f"{error}{advice * (' --' in str(error))}"}
+            return {"error": str(error)}
         except Exception as error:  # or the controls would wait for ever
             return {"error": f"{type(error).__name__}: {error}"}
 
     def _on_load(self, source: str, compared: str, min_shared: int | None) -> dict[str, Any]:
         """An empty `source` keeps the data."""
-        ratings, source = self.ratings, source.strip().strip('"')
+        source = source.strip().strip('"')
         if source == "-":
             raise InputError("Type the path of a ratings file.")
-        if source:
-            with warnings.catch_warnings(action="ignore", category=DataWarning):  # the description has them
-                ratings = lshlib.load(source, users=10_000 if source == "netflix-like" else None)
+        ratings = _read(source) if source else self.ratings
         ratings = ratings if ratings.transposed == (compared == "items") else ratings.T
         self._use(ratings, min_shared, self.setting["measure"], {})
         return {"view": self.view}
@@ -203,11 +214,14 @@ class Explorer(anywidget.AnyWidget):
         return {"text": f"Forecast, on one core: {ours} for this setting, and {exact} for the exact join."}
 
     def _on_run(self, **setting: Any) -> dict[str, Any]:
-        self.setting, self._seed = setting, self._seed + 1
+        self.setting = setting
+        self._seed += 1
         pairs = self.search(self._seed)
-        funnel, hint, best = pairs.attrs["funnel"], pairs.attrs.get("hint", ""), pairs.head(10)
+        funnel = pairs.attrs["funnel"]
+        hint = pairs.attrs.get("hint", "")
+        best = pairs.head(10)
         took = sum(funnel["seconds"].values())
-        names = [self.ratings.titles(best[side]) for side in "ab"]
+        names = [self.ratings.titles(best[side]) for side in _IDS]
         return {
             "text": f"Found {len(pairs):,} in {took:.2f} s, with seed {self._seed}. {hint}",
             "funnel": [int(funnel[stage]) for stage in _STAGES],
@@ -223,12 +237,34 @@ class Explorer(anywidget.AnyWidget):
         if path.exists() or not path.parent.is_dir():
             problem = "exists already" if path.exists() else "is in no folder that exists"
             raise InputError(f"{path} {problem}. Choose another name.")
+        warning = ""
         with replacing(path) as draft:
             if path.suffix.lower() == ".csv":
-                defused(self.pairs).to_csv(draft, index=False)
+                defused(self.pairs, keep=_IDS).to_csv(draft, index=False)
+                warning = _formula_warning(pd.concat([self.pairs[side] for side in _IDS]))
             else:
                 self.pairs.to_parquet(draft, index=False)
-        return {"text": f"Saved {len(self.pairs):,} pairs to {path}."}
+        return {"text": f"Saved {counted(len(self.pairs), 'pair')} to {path}.{warning}"}
+
+
+def _read(source: str) -> Ratings:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the description has them
+        try:
+            return lshlib.load(source, users=10_000 if source == "netflix-like" else None)
+        except InputError as error:
+            advice = "If a file needs reading options, put it in data at the top, and them in data_options."
+            raise InputError(f"{error} {advice}") from None
+
+
+def _formula_warning(ids: pd.Series) -> str:
+    """Ids are saved as they are, as by `lshlib pairs -o`, so that they still match the data."""
+    risky = ids[formulas(ids).to_numpy()]
+    if risky.empty:
+        return ""
+    return (
+        f" Warning: a spreadsheet would run the id {quoted(risky.iloc[0])} as a formula. "
+        "To open the pairs in one, write an .xlsx file with `lshlib pairs -o`."
+    )
 
 
 def _drawn(found: Survey, start: dict[str, Any]) -> dict[str, Any]:
