@@ -20,7 +20,7 @@ CUT = """() => {
         box.append(...parts);
         return box;
     };
-    const left = column(850, one("h1"), one(".answer"), one("#The-closest-items"), one("#table-1"));
+    const left = column(850, one("h1"), one(".answer"), one("#The-closest-movies"), one("#table-2"));
     const right = column(700, one("#figure-1"), one("#figure-2"));
     const page = one("").cloneNode();
     page.append(left, right);

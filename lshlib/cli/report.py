@@ -22,21 +22,25 @@ from lshlib.helpers.words import shell_word
 )
 @reading_options
 def report(data: str, reading: dict[str, Any], items: bool, out: Path | None) -> None:
-    """Study what is alike in DATA, with nothing to choose.
+    """Find what is alike in DATA, and whether that is more than chance.
 
-    It picks measures, thresholds and LSH settings from the data, runs them, and leaves a params file to
-    edit and run again. The path of the first page goes to standard output.
+    There is nothing to choose: it picks measures, thresholds and LSH settings from the data. It prints the
+    path of a page to open, and leaves a params file beside it that you can edit and run again.
 
     DATA is a ratings file or folder, - for standard input, movielens or groceries.
     """
     from lshlib import study
-    from lshlib.study.auto.preparing import prepare
+    from lshlib.study.auto.report_study import prepare
+
+    said: set[str] = set()
 
     def log(line: str) -> None:
-        click.echo(line, err=True)
+        if line not in said:  # the sweep reads the data again, and would describe it again
+            said.add(line)
+            click.echo(line, err=True)
 
     params = prepare(data, reading, items=items, out=out, log=log)
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the reader has had its say
-        summary = study.sweep(params, log=lambda line: None if line.startswith("Read ") else log(line))
+        summary = study.sweep(params, log=log)
     log(f"To change a choice, edit {params} and run: lshlib sweep {shell_word(params)}")
     conclude(summary)

@@ -24,6 +24,7 @@ _HOMES = {
     "beside": "notebook.code_beside",
     "timed": "notebook.timing",
     "read_ratings": "notebook.session",
+    "find_alike": "auto.alike",
     "suggest_threshold": "auto.thresholds",
     "Explorer": "explorer.widget",
     "bandings": "params.grids",
@@ -37,6 +38,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
+    from lshlib.study.auto.alike import find_alike as find_alike
     from lshlib.study.auto.thresholds import suggest_threshold as suggest_threshold
     from lshlib.study.explorer.widget import Explorer as Explorer
     from lshlib.study.notebook.code_beside import beside as beside

@@ -8,6 +8,7 @@ from lshlib import study
 from lshlib.core.measures import Goal
 from lshlib.engine.shuffling import shuffled
 from lshlib.study.auto import settings
+from lshlib.study.auto.chance import Expectation
 from lshlib.study.auto.choosing import Chooser, suitable_measures
 from lshlib.study.auto.closest_pairs import closest_pairs
 
@@ -143,20 +144,65 @@ def test_crowds_of_copies_and_strangers_leave_nothing_to_try():
     assert (apart.pairs, apart.sure, apart.testable) == (0, False, False)
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_pair_expects_what_shuffles_give_it_on_average(turned):
+    matrix = data(noise(np.random.default_rng(0).integers(1, 30, 200), items=40)).matrix
+    matrix = matrix.T.tocsr() if turned else matrix
+    shuffles = [shuffled(matrix, rounds).toarray() for rounds in range(10, 70)]
+    mean = np.mean([one @ one.T for one in shuffles], axis=0)
+    a, b = np.triu_indices(len(mean), 1)
+    assert Expectation(matrix).shared(a, b) == pytest.approx(mean[a, b], rel=0.2, abs=1.3)
+
+
+def test_a_rare_pair_stands_out_among_popular_ones():
+    baskets = [list(basket) for basket in noise([2, 3, 4] * 400, items=30)]
+    assert not study.find_alike(data(baskets).T).pairs.stands_out.any()
+    for basket in baskets[:25]:
+        basket.append(100)
+    for basket in baskets[10:35]:
+        basket.append(101)
+    pairs = study.find_alike(data(baskets).T).pairs.query("stands_out")
+    assert pairs[["a", "b", "shared", "either"]].to_numpy().tolist() == [[100, 101, 15, 35]]
+
+
+def test_many_copies_are_counted_and_the_distinct_rows_compared():
+    sets = tastes(300)
+    alike = study.find_alike(data(sets + [sets[7]] * 100))
+    assert alike.distinct and alike.copies.to_numpy().tolist() == [[row, 7] for row in range(300, 400)]
+    (search,) = alike.searches.itertuples()
+    assert search.beats_chance and search.pairs == len(true_pairs(data(sets), search))
+    few = study.find_alike(data(sets + [sets[7]] * 2))
+    assert not few.distinct and lshlib.groups(few.links).set_index("id").group[[7, 300, 301]].nunique() == 1
+
+
+def test_copies_that_a_shuffle_makes_do_not_count_against_distinct_rows():
+    every_pair_once = data([[a, b] for a in range(20) for b in range(a)])
+    assert Chooser(every_pair_once).at("jaccard", 0.5, 1, 100).by_chance > 0
+    assert Chooser(every_pair_once, distinct=True).at("jaccard", 0.5, 1, 100).by_chance == 0
+
+
+def test_pairs_that_millions_are_closer_than_are_not_looked_for(monkeypatch):
+    monkeypatch.setattr("lshlib.study.auto.closest_pairs.MOST_EXAMINED", 1000)
+    monkeypatch.setattr("lshlib.study.auto.closest_pairs.SAMPLED", 20_000)
+    ratings = data(noise([6] * 400, items=50))
+    closest = closest_pairs(ratings.matrix, "jaccard", 2, lines=100_000)
+    found = lshlib.similar_pairs(ratings, threshold=closest.floor, min_shared=2, recall=1)
+    assert closest.cut and 0 < len(closest.pairs) == len(found) <= 1200
+
+
 @pytest.mark.parametrize("measure", ["jaccard", "cosine"])
-def test_measured_recalls_run_from_about_a_third_to_nearly_all(measure):
+def test_the_grid_is_a_whole_map_with_recalls_from_low_to_nearly_all(measure):
     choice = Chooser(ratings := data(tastes(300), stars)).choose(measure)
     search = {"threshold": choice.threshold, "min_shared": choice.min_shared}
-    bandings = study.bandings(settings.grid(ratings, Goal.of(measure, **search), choice.real))
-    found = sum(
-        lshlib.compare_bandings(ratings, measure, bandings, seed=seed, **search).found for seed in range(3)
-    )
-    recalls = np.sort(found / 3 / choice.pairs)
-    assert 0.2 < recalls[0] < 0.4 and recalls[-1] > 0.99 and np.diff(recalls).max() < 0.25
+    grid = settings.grid(ratings, Goal.of(measure, **search), choice.real)
+    assert [len(grid[axis]) for axis in ("rows", "bands", "signature_threshold")] == [3, 6, 3]
+    found = lshlib.compare_bandings(ratings, measure, study.bandings(grid), **search).found
+    recalls = np.sort(found / choice.pairs)
+    assert recalls[0] < 0.35 and recalls[-1] > 0.95 and np.diff(recalls).max() < 0.2
 
 
 def test_a_grid_that_would_cost_too_much_aims_lower(monkeypatch):
     choice = Chooser(ratings := data(tastes(300))).choose("jaccard")
-    monkeypatch.setattr(settings, "LENGTHS", (2, 4))
-    grids = settings.grid(ratings, Goal.of("jaccard", threshold=choice.threshold), choice.real)
-    assert grids and all(grid["length"] <= 4 for grid in grids)
+    monkeypatch.setattr(settings, "MOST_HASHES", 40)
+    grid = settings.grid(ratings, Goal.of("jaccard", threshold=choice.threshold), choice.real)
+    assert max(grid["rows"]) * max(grid["bands"]) <= 40

@@ -1,22 +1,23 @@
-import html
 import io
 import re
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from bs4 import BeautifulSoup
 from click.testing import CliRunner
 
 import lshlib
 from lshlib import study
 from lshlib.cli import main
-from lshlib.study.auto.choosing import Chooser
 from lshlib.study.auto.params_file import write_params
-from lshlib.study.auto.preparing import prepare
+from lshlib.study.auto.report_study import prepare
+from lshlib.study.notebook import timing
 from lshlib.study.pages.article import answer_of
 from lshlib.study.params.schema import read_study
 from lshlib.study.params.templates import BUILT_IN, find_notebook
@@ -37,7 +38,7 @@ def write(path, sets=None, seed=0, sep=","):
         sets = [rng.choice(pools[n % 6], rng.integers(6, 13), False) for n in range(80)]
     rows = [(f"u{user}", f"<i>${item}$") for user, items in enumerate(sets) for item in items]
     Path(path).parent.mkdir(exist_ok=True)
-    pd.DataFrame(rows, columns=["user", "item"]).to_csv(path, index=False, sep=sep)
+    pd.DataFrame(rows, columns=["customer", "product_id"]).to_csv(path, index=False, sep=sep)
     return str(path)
 
 
@@ -51,7 +52,9 @@ def agenda(params):
 
 def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, monkeypatch):
     data = write("my data/it's $1.txt", sep=";")
-    result = CliRunner().invoke(main, ["report", data, "--items", "--delimiter", ";", "--max-ratings", "11"])
+    with Path(data).open("a") as file:  # many products with the same customers
+        file.writelines(f"u{user};copy{item}\n" for user in range(60, 68) for item in range(30))
+    result = CliRunner().invoke(main, ["report", data, "--items", "--delimiter", ";", "--min-ratings", "7"])
     assert result.exit_code == 0, result.stderr
     index = Path(result.stdout.splitlines()[-1])
     assert index == tmp_path / "runs" / "report-it-s-1-items" / "index.html"
@@ -59,19 +62,29 @@ def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, 
         text = re.sub(r"base64,[\w+/=]+", "", page.read_text("utf-8"))
         assert "netflix" not in text.lower() and str(tmp_path.parent) not in text and "<i>$" not in text
     page = index.read_text("utf-8")
-    assert (
-        "no accident" in page
-        and "dropped" in page
-        and "Nothing was dropped or merged in reading it.<" not in page
-    )
+    text = BeautifulSoup(page, "html.parser")
+    assert text.h1.get_text() == "What is alike in it's $1.txt"
+    answer = text.select_one(".answer").get_text()
+    assert "products are copies" in answer and "pairs of distinct products" in answer and "LSH" not in answer
+    assert "dropped" in page and "Nothing was dropped or merged in reading it.<" not in page
+    assert "Is hashing faster" in page
 
-    stored = study.read_results(index.parent)
+    stored = study.read_results(index.parent, "distinct")
     recalls = stored.means().recall
     assert stored.data["compared"] == "items" and stored.runs.seed.nunique() == 5
-    assert recalls.min() < 0.45 and recalls.max() > 0.99
-    (command,) = re.findall(r"(?m)>(lshlib pairs .*)$", page)
-    assert CliRunner().invoke(main, shlex.split(html.unescape(command))[1:]).exit_code == 0
-    assert pd.read_csv("similar-items.csv")[["a", "b"]].equals(stored.pairs[["a", "b"]])
+    assert recalls.min() < 0.45 and recalls.max() > 0.95
+    for command in re.findall(
+        r"(?m)^lshlib pairs .*$", text.find("code", string=re.compile("^lshlib p")).text
+    ):
+        assert CliRunner().invoke(main, shlex.split(command)[1:]).exit_code == 0
+    assert pd.read_csv("similar-products.csv")[["a", "b"]].equals(stored.pairs[["a", "b"]])
+    assert len(pd.read_csv("similar-customers.csv")) > 0
+
+    rows = lshlib.load(data, min_ratings=7).T
+    afresh = study.find_alike(rows)
+    with monkeypatch.context() as patch:  # the page does not search again
+        patch.delattr("lshlib.study.auto.choosing.closest_pairs")
+        pd.testing.assert_frame_equal(study.find_alike(rows, results=index.parent).pairs, afresh.pairs)
 
     monkeypatch.chdir("my data")
     again = study.sweep(index.parent / "params.yml", reports=[])
@@ -83,7 +96,7 @@ def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, 
     [
         (np.random.default_rng(0).integers(60, size=(100, 12)), "Nothing stands out"),
         ([[n, -n] for n in range(1, 30)], "Nothing is similar here"),
-        ([range(12)] * 1000, "All 1,000 users are the same"),
+        ([range(12)] * 1000, "All 1,000 customers have the same products"),
     ],
     ids=["noise", "strangers", "copies"],
 )
@@ -103,6 +116,37 @@ def test_a_report_takes_nothing_that_is_not_its_own():
     assert prepared("a/ratings.csv").parent != first.parent
     assert prepared("a/ratings.csv", out=first.parent) == first.with_name("params-2.yml")
     assert first.read_text("utf-8") == edited
+
+
+def test_two_reports_that_start_together_get_a_folder_each():
+    others = []
+
+    def start_another(line):
+        if line.startswith("Choosing"):
+            others.append(prepared(write("r.2.csv", seed=1)))
+
+    first = prepare(write("r.1.csv"), {}, items=False, out=None, log=start_another)
+    assert [first.parent.name, others[0].parent.name] == ["report-r", "report-r-2"]
+
+
+def test_a_notebook_that_is_not_ours_is_named_and_never_taken_from_above(monkeypatch):
+    for name in ("notebooks/00-findings.ipynb", "below/05-sweep-report.ipynb"):
+        notebook = nbformat.read(BUILT_IN / "notebooks" / Path(name).name, 4)
+        notebook.cells.append(nbformat.v4.new_code_cell("stranger = 1"))
+        Path(name).parent.mkdir()
+        nbformat.write(notebook, name)
+
+    def changed(out):
+        lines = []
+        params = prepare(write("ratings.csv"), {}, items=False, out=out, log=lines.append)
+        named = [Path(line.split()[1]).as_posix() for line in lines if line.startswith("Running")]
+        return named, [task.name for task in agenda(params).reports if not task.notebook.built_in]
+
+    assert changed(Path("out")) == (["notebooks/00-findings.ipynb"], ["00-findings"])
+    monkeypatch.chdir("below")
+    assert changed(None) == (["05-sweep-report.ipynb"], ["05-sweep-report"])
+    with pytest.raises(lshlib.InputError, match="outside the current folder"):
+        changed(Path.cwd())
 
 
 def test_data_and_results_keep_apart(monkeypatch):
@@ -148,7 +192,7 @@ def test_auto_in_a_params_file_resolves_to_a_file_with_the_same_runs():
     )
     asked = agenda("study.yml")
     both, settings, threshold = asked.searches
-    assert 0.3 < both.threshold < 1 and len(both.settings) == len(settings.settings) == 3
+    assert 0.3 < both.threshold < 1 and len(both.settings[0].rows) == len(settings.settings[0].rows) == 3
     assert (settings.threshold, threshold.min_shared, threshold.settings[0].bands) == (0.75, 7, [9])
     assert "apart: No LSH is tried" in asked.notes[0] and len(asked.reports) == 1
     resolved = write_params(Path("far/away/resolved.yml"), asked.definite(), Path.cwd(), asked.remarks)
@@ -175,7 +219,58 @@ def test_a_resolved_file_finds_own_code_wherever_the_study_did():
     assert str(BUILT_IN) not in resolved.read_text("utf-8")
 
 
+def side_of(ratings, row="user", column="book"):
+    findings = study.beside("findings.py")
+    nouns = findings.noun(row), findings.noun(column)
+    return findings, findings.Side(ratings, ratings.T, study.find_alike(ratings), *nouns)
+
+
 def test_the_command_spells_a_list_from_a_params_file_as_its_flag_takes_it():
-    findings, ratings = study.beside("findings.py"), lshlib.load(write("ratings.csv"))
-    side, choice = findings.Side(ratings, ratings.T), Chooser(ratings).at("jaccard", 0.5, 1, 10)
-    assert "--skip-columns age,3 " in findings.command(side, choice, "a.csv", {"skip_columns": ["age", 3]})
+    findings, side = side_of(lshlib.load(write("ratings.csv")))
+    assert "--skip-columns age,3 " in findings.command(side, {"data": "a.csv"}, {"skip_columns": ["age", 3]})
+
+
+def test_pairs_that_beat_chance_but_share_little_are_barely_alike():
+    own = {user: set(range(1000 * user, 1000 * user + 100)) for user in range(100)}
+    findings, side = side_of(
+        lshlib.load({u: own[u] | {-10 * (u // 2) - k for k in range(1, 9)} for u in own})
+    )
+    assert "barely alike" in findings.verdict(side)
+    assert "shares 8 of the 208 books that either has (4%)" in findings.verdict(side)
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("deck", "decks"),
+        ("movieId", "movies"),
+        ("userid", "users"),
+        ("InvoiceNo", "invoices"),
+        ("CITY_CODE", "cities"),
+        ("items", "items"),
+        ("ISBN", None),
+        ("source", None),
+        ("<b>", None),
+        (2, None),
+    ],
+)
+def test_a_noun_comes_from_the_name_of_its_column(header, expected):
+    findings = study.beside("findings.py")
+    word = findings.word_in(header)
+    assert (word and findings.noun(word).many) == expected
+
+
+@pytest.mark.parametrize(
+    ("exact", "lsh", "winner"),
+    [(3, [1, 1.2], "LSH"), (3, [1, 2.5], "a tie"), (0.06, [0.01, 0.01], "a tie"), (1, [2, 3], "exact join")],
+)
+def test_only_a_clear_lead_wins_the_race(exact, lsh, winner):
+    assert study.beside("findings.py").faster(exact, pd.Series(lsh)) == winner
+
+
+@pytest.mark.parametrize(("durations", "expected"), [([0.3, 0.01, 0.02], 0.02), ([5], 5)])
+def test_a_short_timing_is_the_median_of_three(durations, expected, monkeypatch):
+    elapsed, waiting = [], list(durations)
+    monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: sum(elapsed)))
+    _, seconds = study.timed(lambda: elapsed.append(waiting.pop(0)))
+    assert seconds == pytest.approx(expected) and not waiting

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.special import betainc, expit, xlogy
 
@@ -15,6 +16,8 @@ FLUKE = 1e-4  # the probability of so clear a lead over chance in data that has 
 MARGIN = 0.15  # by which the shuffled data may fall short of a threshold and of min_shared
 SHORTEST_TAIL = 10  # shuffled pairs from which to tell how fast their number falls
 EXPECTATION_MARGIN = 1.5  # a pair must stand out even if chance gave it this many times what it expects
+SIZE_STEP = 1.02  # rows or items whose sizes differ by less are treated alike
+FITTING_ROUNDS = 200
 
 
 def relaxed_min_shared(min_shared: int) -> int:
@@ -98,26 +101,47 @@ def judge_each(matrix: csr_array, real: ClosestPairs, shuffled: ClosestPairs) ->
     A pair stands out if it would be a fluke for any of all pairs to be so surprising, and if it is more
     surprising than the shuffled data's closest pairs. That guards against data which the formula fits badly.
     """
-    expected = _expected(matrix, real.pairs)
+    expectation = Expectation(matrix)
+    expected = expectation.shared(real.pairs["a"], real.pairs["b"])
     surprise = _surprise(real.pairs["shared"], expected)
     all_pairs = max(matrix.shape[0] * (matrix.shape[0] - 1) / 2, 1)
-    in_shuffled = _surprise(shuffled.pairs["shared"], _expected(matrix, shuffled.pairs))
+    in_shuffled = _surprise(
+        shuffled.pairs["shared"], expectation.shared(shuffled.pairs["a"], shuffled.pairs["b"])
+    )
     bar = max(np.log(all_pairs / FLUKE), in_shuffled.max(initial=0))
     return real.pairs.assign(expected=expected, surprise=surprise, stands_out=surprise > bar)
 
 
-def _expected(matrix: csr_array, pairs: pd.DataFrame) -> np.ndarray:
-    """About how many items each pair would share if the items were dealt out at random.
+class Expectation:
+    """How many items two rows share on average, over all shuffles of a matrix.
 
-    An item with h holders links h(h − 1) ordered pairs of rows. Those links fall on the pairs in
-    proportion to the product of their sizes.
+    It takes row i to have item j with probability xy / (1 + xy), with an x for each row and a y for each item
+    fitted so that both have their true sizes on average (the bipartite configuration model).
     """
-    sizes = np.diff(matrix.indptr).astype(float)
-    holders = np.bincount(matrix.indices).astype(float)
-    links = holders @ (holders - 1)
-    all_products = max(sizes.sum() ** 2 - sizes @ sizes, 1)
-    size_a, size_b = sizes[pairs["a"]], sizes[pairs["b"]]
-    return np.minimum(links * size_a * size_b / all_products, np.minimum(size_a, size_b))
+
+    def __init__(self, matrix: csr_array) -> None:
+        self._class_of, sizes, n_rows = _size_classes(np.diff(matrix.indptr))
+        _, holders, n_items = _size_classes(np.bincount(matrix.indices, minlength=1))
+        y = holders / max(matrix.nnz, 1) + 1e-12
+        x = sizes
+        for _ in range(FITTING_ROUNDS):
+            x = sizes / ((y / (1 + np.outer(x, y))) @ n_items)
+            y = holders / ((x / (1 + np.outer(y, x))) @ n_rows)
+        has = 1 - 1 / (1 + np.outer(x, y))
+        # An item with h holders links exactly h(h − 1) ordered pairs of rows. The model is scaled to that.
+        modelled_links = np.maximum((n_rows @ has) ** 2 - n_rows @ has**2, 1e-12)
+        weights = n_items * holders * (holders - 1) / modelled_links
+        self._by_class = (has * weights) @ has.T
+
+    def shared(self, a: ArrayLike, b: ArrayLike) -> np.ndarray:
+        return self._by_class[self._class_of[np.asarray(a)], self._class_of[np.asarray(b)]]
+
+
+def _size_classes(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The class of each size, and each class's mean size and number of members."""
+    steps = np.floor(np.log1p(sizes) / np.log(SIZE_STEP))
+    _, class_of, members = np.unique(steps, return_inverse=True, return_counts=True)
+    return class_of, np.bincount(class_of, sizes) / members, members
 
 
 def _surprise(shared: pd.Series, expected: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from lshlib.core.measures import Goal
+from lshlib.core.measures import Goal, get_measure
 from lshlib.data.ratings import Ratings
 from lshlib.engine.shuffling import shuffled
 from lshlib.search.copies import originals
@@ -24,7 +24,9 @@ from lshlib.study.auto.thresholds import (
 
 DENSE = 0.8  # of all cells are rated
 HEAVY_TAIL = 1 / 3  # of the sum of squares lies in the largest hundredth of the values
-LARGE = 10_000_000  # ratings, from which the shuffle has half as many rounds and less is tried
+# From either of these on, searches are slow, so few values of min_shared are tried.
+MANY_ROWS = 20_000
+MANY_RATINGS = 10_000_000  # the shuffle then also has half as many rounds
 ROUNDS = 10  # of the shuffle. Even five leave a row only 3% of what it had
 MOST_TRUE_PAIRS = 300_000  # on which LSH is still tried out
 SIZEABLE = 10  # items: identical rows of this size are a finding, and smaller ones a nuisance
@@ -39,6 +41,7 @@ COST_OF_NO_FINDING = 100  # so that any threshold which beats chance is better
 HIGHEST_START = 8  # of min_shared
 HIGHER_MIN_SHARED = (2, 3, 5, 8, 12, 20)
 LOWER_MIN_SHARED = (3, 2, 1)
+LONG_STEP = 3  # times the first min_shared, at most
 GOOD_ENOUGH = 0.8  # a cost at which no higher min_shared is tried
 COST_OF_RAISING = 0.15  # min_shared, each time
 WORTH_RAISING = 0.2  # the share of the closest pairs that a higher min_shared must remove
@@ -118,29 +121,36 @@ def suitable_measures(ratings: Ratings) -> Suitable:
 
 
 def _has_heavy_tail(values: np.ndarray) -> bool:
-    about_a_million = values[:: len(values) // 1_000_000 + 1]
-    squares = np.sort(about_a_million.astype(float) ** 2)
-    hundredth = len(squares) // 100
-    return hundredth > 0 and squares[-hundredth:].sum() > HEAVY_TAIL * squares.sum()
+    hundredth = len(values) // 100
+    limit = HEAVY_TAIL * np.einsum("i,i", values, values, dtype=float)
+    if hundredth * float(max(values.max(), -values.min())) ** 2 <= limit:  # as with stars: no need to sort
+        return False
+    largest = np.partition(np.abs(values), -hundredth)[-hundredth:].astype(float)
+    return bool(largest @ largest > limit)
 
 
 class Chooser:
-    """Chooses thresholds and `min_shared` for one data set. The same data always gets the same choices."""
+    """Chooses thresholds and `min_shared` for one data set. The same data always gets the same choices.
 
-    def __init__(self, ratings: Ratings) -> None:
+    `distinct` says that its copies were left out. To be fair, those that a shuffle makes are left out too.
+    """
+
+    def __init__(self, ratings: Ratings, *, distinct: bool = False) -> None:
         self.ratings = ratings
+        self.distinct = distinct
         self.matrix = ratings.matrix
         self.sizes = np.diff(self.matrix.indptr)
         n_rows = len(self.sizes)
+        self.is_large = n_rows >= MANY_ROWS or self.matrix.nnz >= MANY_RATINGS
         self.target = pairs_to_aim_for(n_rows * (n_rows - 1) // 2, share=0.05, least=10)
-        is_first = originals(self.matrix, Goal.of("jaccard")) == np.arange(n_rows)
-        self.typical = typical_size(self.sizes[is_first])  # with copies counted once
+        self.original = originals(self.matrix, Goal.of("jaccard"))  # of each row, the first with its items
+        self.typical = typical_size(self.sizes[self.original == np.arange(n_rows)])
         self.sizeable = min(SIZEABLE, self.typical)
         self.first_min_shared = suggest_min_shared(self.typical, most=HIGHEST_START)
 
     @cached_property
     def shuffled(self) -> csr_array:
-        return shuffled(self.matrix, ROUNDS if self.matrix.nnz < LARGE else ROUNDS // 2)
+        return shuffled(self.matrix, ROUNDS if self.matrix.nnz < MANY_RATINGS else ROUNDS // 2)
 
     def choices(self) -> list[Choice]:
         """For the measures that suit the data and beat chance; if none does, for the first that has pairs."""
@@ -157,6 +167,8 @@ class Chooser:
         lowest = float(relaxed_threshold(measure, real.floor))
         fewest = relaxed_min_shared(min_shared)
         nearly = closest_pairs(self.shuffled, measure, fewest, lines, above=lowest, recall=0.99)
+        if self.distinct:
+            nearly = nearly.without_copies()
         return Choice(measure, threshold, min_shared, real, nearly, self.sizeable)
 
     def choose(self, measure: Any, min_shared: int | None = None) -> Choice:
@@ -164,16 +176,14 @@ class Chooser:
         if min_shared is not None:
             return self._best_threshold(measure, min_shared)[0]
         choice = self._raising_min_shared(measure)
-        # Asking for fewer shared items can help only short rows, or where there is no pair at all.
+        # Asking for fewer shared items can help only where there are few pairs, or short rows.
+        has_few_pairs = len(choice.real.pairs) < self.target
         has_short_rows = np.count_nonzero(self.sizes < 2 * self.first_min_shared) > 1
-        if choice.sure or (choice.pairs and not has_short_rows):
-            return choice
-        for fewer in LOWER_MIN_SHARED if self.matrix.nnz < LARGE else LOWER_MIN_SHARED[:1]:
-            if fewer < self.first_min_shared:
+        worth_lowering = has_few_pairs or (has_short_rows and not self.is_large)
+        for fewer in LOWER_MIN_SHARED:
+            if worth_lowering and fewer < self.first_min_shared and not choice.sure:
                 other, _ = self._best_threshold(measure, fewer)
-                if other.sure:
-                    return other
-                if not choice.pairs:
+                if other.sure or not choice.pairs:
                     choice = other
         return choice
 
@@ -182,8 +192,8 @@ class Chooser:
         choice, cost = self._best_threshold(measure, self.first_min_shared)
         best, best_cost = choice, cost
         raised = 0
-        for min_shared in HIGHER_MIN_SHARED:
-            if cost < GOOD_ENOUGH or choice.real.pairs.empty or min_shared > self.typical:
+        for min_shared in self._higher_min_shared(measure):
+            if cost < GOOD_ENOUGH or choice.real.pairs.empty:
                 break
             closest = choice.real.pairs[: self.target]
             if np.average(closest["shared"] < min_shared, weights=closest["count"]) > WORTH_RAISING:
@@ -192,6 +202,15 @@ class Chooser:
                 if choice.sure and cost + COST_OF_RAISING * raised < best_cost:
                     best, best_cost = choice, cost + COST_OF_RAISING * raised
         return best
+
+    def _higher_min_shared(self, measure: Any) -> list[int]:
+        """On large data there is one long step, and none for ratings, whose searches cost far more."""
+        steps = [step for step in HIGHER_MIN_SHARED if self.first_min_shared < step <= self.typical]
+        if not self.is_large:
+            return steps
+        if not get_measure(measure).binary:
+            return []
+        return [step for step in steps if step <= LONG_STEP * self.first_min_shared][-1:]
 
     def _best_threshold(self, measure: Any, min_shared: int) -> tuple[Choice, float]:
         """The best threshold, and its cost.

@@ -49,6 +49,11 @@ class ClosestPairs:
     def sharing(self, least: int) -> "ClosestPairs":
         return replace(self, pairs=self.pairs[self.pairs["shared"] >= least])
 
+    def without_copies(self) -> "ClosestPairs":
+        """The pairs among the distinct rows."""
+        distinct = self.original[self.pairs["b"]] != self.pairs["a"]
+        return replace(self, pairs=self.pairs[distinct].assign(count=1))
+
 
 def _strict(threshold: ArrayLike) -> np.ndarray:
     """As in a search, a pair must be above a threshold, unless that is 1."""

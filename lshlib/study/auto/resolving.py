@@ -28,23 +28,27 @@ def resolve(search: Experiment, name: str, chooser: Chooser) -> Resolved:
         return with_choice(search, chooser, chooser.choose(measure, search.min_shared))
     goal = Goal.of(measure, threshold=search.threshold, min_shared=search.min_shared)
     true = closest_pairs(chooser.matrix, measure, goal.min_shared, MOST_TRUE_PAIRS, above=goal.threshold)
-    settings = [Grid.of(one) for one in grid(chooser.ratings, goal, true)]
+    settings = [Grid.of(grid(chooser.ratings, goal, true))]
     return Resolved(search.model_copy(update={"threshold": goal.threshold, "settings": settings}), "")
 
 
 def with_choice(search: Experiment, chooser: Chooser, choice: Choice) -> Resolved:
     goal = Goal.of(choice.measure, threshold=choice.threshold, min_shared=choice.min_shared)
-    name, what = goal.measure.name, "items" if chooser.ratings.transposed else "users"
+    name = goal.measure.name
+    rows = "items" if chooser.ratings.transposed else "users"
     if not choice.pairs:
-        return Resolved(None, f"No LSH is tried for {name}: no two {what} have enough in common.")
+        return Resolved(None, f"No LSH is tried for {name}: no two {rows} have enough in common.")
     if not choice.testable:
-        return Resolved(None, f"No LSH is tried for {name}: too many {what} are the same, or nearly so.")
+        return Resolved(None, f"No LSH is tried for {name}: too many {rows} are the same, or nearly so.")
     update: dict[str, object] = {"threshold": choice.threshold, "min_shared": choice.min_shared}
     if search.settings == "auto":
-        update["settings"] = [Grid.of(one) for one in grid(chooser.ratings, goal, choice.real)]
+        update["settings"] = [Grid.of(grid(chooser.ratings, goal, choice.real))]
     sign = "=" if choice.threshold == 1 else ">"
+    by_chance = f"{choice.by_chance:,}"
+    if not choice.chance.has_all_above(choice.threshold):
+        by_chance = f"at least {by_chance}"
     remark = (
         f"{name} {sign} {choice.threshold:g} with min_shared {choice.min_shared} "
-        f"leaves {counted(choice.pairs, 'pair')} of {what}, against {choice.by_chance:,} in shuffled data"
+        f"leaves {counted(choice.pairs, 'pair')}, against {by_chance} in shuffled data"
     )
     return Resolved(search.model_copy(update=update), remark + ("." if choice.sure else ": no clear lead."))

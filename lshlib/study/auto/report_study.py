@@ -1,0 +1,187 @@
+"""`lshlib report`: from a ratings file to a params file in a folder of its own, ready to sweep."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import lshlib
+from lshlib.data.builtin import built_in
+from lshlib.data.ratings import Ratings
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.words import counted
+from lshlib.helpers.workers import cores
+from lshlib.study.auto import report_folder
+from lshlib.study.auto.choosing import Chooser, suitable_measures
+from lshlib.study.auto.distinct_rows import as_parquet, without_crowds_of_copies
+from lshlib.study.auto.params_file import write_params
+from lshlib.study.auto.report_folder import PARAMS
+from lshlib.study.auto.resolving import with_choice
+from lshlib.study.auto.saved_choices import save_choice
+from lshlib.study.params.schema import FINDINGS, Experiment, Study
+from lshlib.study.params.templates import find_notebook
+
+Log = Callable[[str], None]
+LSH_REPORTS = ("05-sweep-report", "04-signature-error")
+_PIPED = {"data": "piped-ratings", "titles": "piped-titles"}
+
+
+def prepare(data: str, options: Mapping[str, Any], *, items: bool, out: Path | None, log: Log) -> Path:
+    """Read the data, make every choice, and return the params file that spells them out."""
+    files: dict[str, Path] = {}  # by role
+    if not built_in(data):
+        files["data"] = Path(data).expanduser()
+    if "titles" in options:
+        files["titles"] = Path(options["titles"]).expanduser()
+    if out is not None:
+        report_folder.check_out(out, files.values())
+
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        piped = [role for role, path in files.items() if report_folder.is_piped(path)]
+        for role in piped:  # a study reads its data again and again
+            files[role] = report_folder.copy_piped(files[role], scratch / _PIPED[role])
+        rows = _read(files["data"] if "data" in piped else data, {**options, **_titles(files)}, items, log)
+        if out is None:
+            out = stack.enter_context(report_folder.claimed(rows, files.get("data")))
+        notebooks = _notebooks(out, log)
+        for role in piped:
+            files[role] = report_folder.keep(files[role].read_bytes(), out / _PIPED[role])
+            log(f"Kept what was piped in as {files[role]}.")
+        source = str(files["data"].absolute()) if "data" in files else data
+        main = {"source": source, "items": items, **options, **_titles(files)}
+        return _write_study(rows, main, files, notebooks, out, log)
+
+
+def _titles(files: Mapping[str, Path]) -> dict[str, str]:
+    return {"titles": str(files["titles"].absolute())} if "titles" in files else {}
+
+
+def _read(source: str | Path, options: dict[str, Any], items: bool, log: Log) -> Ratings:
+    ratings = lshlib.load(source, **options)
+    log(f"Read {ratings!r}")
+    rows = ratings.T if items else ratings
+    if len(rows.users) < 2:
+        what, advice = ("item", "leave out --items") if items else ("user", "pass --items")
+        raise InputError(f"There is only one {what}, so no pair to compare. Check the columns, or {advice}.")
+    return rows
+
+
+def _notebooks(out: Path, log: Log) -> dict[str, str]:
+    """What the params file calls each report's notebook. Says which file runs wherever it is not ours.
+
+    A report in the current folder is taken. Otherwise a sweep looks in `out` and in the folder `notebooks`
+    beside that, which must not bring in a stranger's code from outside the current folder.
+    """
+    names = {}
+    for name in ("exact", "experiment", FINDINGS, *LSH_REPORTS):
+        names[name] = name
+        here = Path.cwd() / f"{name}.ipynb"
+        beside_out = out.resolve().parent / "notebooks" / here.name
+        if name in (FINDINGS, *LSH_REPORTS) and _is_foreign(here):  # a params file can name only reports
+            file = here
+            names[name] = str(here)
+        elif (out / here.name).is_file():
+            file = out / here.name
+        else:
+            file = beside_out
+        if not _is_foreign(file):
+            continue
+        if file == beside_out and not file.is_relative_to(Path.cwd().resolve()):
+            raise InputError(
+                f"A report in {out} would run {file}, which is outside the current folder. "
+                f"Choose another --out or, if you trust that notebook, run this in {file.parents[1]}."
+            )
+        log(f"Running {os.path.relpath(file)} in place of the built-in notebook.")
+    return names
+
+
+def _is_foreign(file: Path) -> bool:
+    """Whether there is such a notebook, with other code than ours."""
+    return file.is_file() and not find_notebook(file.name, file.absolute().parent).built_in
+
+
+def _write_study(
+    rows: Ratings,
+    main: dict[str, Any],
+    files: dict[str, Path],
+    notebooks: dict[str, str],
+    out: Path,
+    log: Log,
+) -> Path:
+    log("Choosing measures, thresholds and settings.")
+    chooser, _ = without_crowds_of_copies(rows)
+    dataset = "main"
+    if chooser.distinct:
+        dataset = "distinct"
+        n_distinct = len(chooser.sizes)
+        log(f"Copies would fill the answer, so the search is among {counted(n_distinct, 'distinct row')}.")
+    searches, remarks, notes = _searches(chooser, dataset, out, log)
+
+    data = {"main": main}
+    if chooser.distinct and searches:
+        name = report_folder.short_name(rows) + ("-synthetic" if rows.synthetic else "")
+        file = report_folder.keep(as_parquet(chooser.ratings), out / f"{name}-distinct.parquet")
+        files = files | {"distinct": file}
+        data["distinct"] = {"source": str(file.absolute()), "items": rows.transposed}
+        notes.append(
+            "`distinct` is `main` without its copies. If the data changes, run `lshlib report` again."
+        )
+
+    reports: list[dict[str, Any]] = [{"notebook": notebooks[FINDINGS]}]
+    if paths := _as_typed(files):
+        reports[0]["parameters"] = {"paths": paths}
+    if searches:
+        reports += [{"notebook": notebooks[name], "data": dataset} for name in LSH_REPORTS]
+    content = {
+        "title": f"What is alike in {rows.name}",
+        "data": data,
+        "planner_seeds": 1,
+        "jobs": min(cores(), 2),
+        "reports": reports,
+        "front_page": FINDINGS,
+    }
+    study = Study.of(content).model_copy(update={"experiments": searches})
+    params = write_params(out / PARAMS, study, out.resolve(), remarks, notes)
+    if params.name != PARAMS:
+        log(f"Kept your version of {out / PARAMS}. This report follows {params.name}.")
+    return params
+
+
+def _searches(
+    chooser: Chooser, dataset: str, out: Path, log: Log
+) -> tuple[list[Experiment], dict[int, str], list[str]]:
+    """The experiments, a remark on each, and notes on the measures that have none."""
+    suitable = suitable_measures(chooser.ratings)
+    choices = chooser.choices()
+    searches: list[Experiment] = []
+    remarks = {}
+    notes = [suitable.remark]
+    for choice in choices:
+        asked = {"data": dataset, "measure": choice.measure, "threshold": "auto", "settings": "auto"}
+        search, remark = with_choice(Experiment.of(asked), chooser, choice)
+        log(remark)
+        if search:
+            save_choice(out, chooser, choice)
+            remarks[len(searches)] = remark
+            searches.append(search)
+        else:
+            notes.append(remark)
+    for measure in sorted(set(suitable.measures) - {choice.measure for choice in choices}):
+        notes.append(f"{measure.title()} is left out: it found no clear lead over chance.")
+    return searches, remarks, notes
+
+
+def _as_typed(files: Mapping[str, Path]) -> dict[str, str]:
+    """The files as seen from here, for the command on the first page; none if that would show the machine."""
+    typed = {}
+    for role, path in files.items():
+        if path.is_relative_to(Path.cwd()):
+            path = path.relative_to(Path.cwd())
+        if path.is_absolute():
+            return {}
+        name = Path(os.path.normpath(path)).as_posix()
+        typed[role] = f"./{name}" if built_in(name) else name
+    return typed
