@@ -29,28 +29,32 @@ def check(number: int, answer: Any) -> None:
     try:
         fault = next(CHECKS[number](answer), None)
     except Exception as error:
-        theirs = [
-            frame for frame in traceback.extract_tb(error.__traceback__) if "ipykernel" in frame.filename
-        ]
-        where = f" in line {theirs[-1].lineno}, `{theirs[-1].line}`" if theirs else ""
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [frame for frame in frames if "ipykernel" in frame.filename]  # the student's own lines
         if isinstance(error.__cause__ or error, NotImplementedError):
-            waiting = f"it needs `{theirs[-1].name}` first." if theirs[1:] else "not started."
+            waiting = f"it needs `{theirs[-1].name}` first." if len(theirs) > 1 else "not started."
             print(f"Exercise {number}: {waiting}")
             return
+        where = f" in line {theirs[-1].lineno}, `{theirs[-1].line}`" if theirs else ""
         fault = f"It stopped{where}. {type(error).__name__}: {error}"
     solved[number] = fault is None
-    print(f"Exercise {number}: {'solved.' if fault is None else f'not yet. {fault}'}")
+    verdict = "solved." if fault is None else f"not yet. {fault}"
+    print(f"Exercise {number}: {verdict}")
 
 
 def score(require_all: bool = False) -> None:
     left = [str(number) for number in CHECKS if not solved.get(number)]
-    print(f"{len(CHECKS) - len(left)} of {len(CHECKS)} solved." + f" Left: {', '.join(left)}." * bool(left))
+    line = f"{len(CHECKS) - len(left)} of {len(CHECKS)} solved."
+    if left:
+        line += f" Left: {', '.join(left)}."
+    print(line)
     assert not (require_all and left), f"Not solved: {', '.join(left)}."
 
 
 def _users(*overlaps: int) -> list[set[int]]:
     """Synthetic users of 30 items each, in pairs (0, 1), (2, 3), ... that share so many of them."""
-    rng, users = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    users = []
     for shared in overlaps:
         items = rng.choice(ITEMS, 60, replace=False).tolist()
         users += [set(items[:30]), set(items[30 - shared : 60 - shared])]
@@ -77,15 +81,17 @@ def _jaccard(jaccard: Callable) -> Faults:
         "The order of the two should not matter.": ({2, 3, 4, 5}, {2}, 0.25),
     }
     for hint, (a, b, wanted) in cases.items():
-        got = jaccard(mine := set(a), yours := set(b))
-        if (mine, yours) != (a, b):
+        copies = set(a), set(b)
+        got = jaccard(*copies)
+        if copies != (a, b):
             yield "It changes the sets that it is given. Leave them as they are."
         if not (_is_number(got) and math.isclose(got, wanted)):
             yield f"jaccard({a}, {b}) gives {got!r:.40}. {hint}"
 
 
 def _minhash(minhash: Callable) -> Faults:
-    overlaps, length = (30, 0, 10, 20, 27), 800
+    overlaps = (30, 0, 10, 20, 27)
+    length = 800
     hashes = np.asarray(minhash(_users(*overlaps), length, 1))
     if hashes.shape != (10, length):
         yield f"For 10 users and {length} hashes the shape is {hashes.shape}. Return a row for each user."
@@ -144,7 +150,8 @@ def _candidates(candidates: Callable) -> Faults:
     }
     for hint, (signatures, rows) in cases.items():
         signatures = np.array(signatures)
-        yield from _pair_faults(got := candidates(signatures.copy(), rows))
+        got = candidates(signatures.copy(), rows)
+        yield from _pair_faults(got)
         for i, j in sorted(got | set(combinations(range(len(signatures)), 2))):
             meet = (signatures[i] == signatures[j]).reshape(-1, rows).all(axis=1).any()
             if meet != ((i, j) in got):
@@ -168,20 +175,23 @@ def _bands_needed(bands_needed: Callable) -> Faults:
 def _search(search: Callable) -> Faults:
     overlaps = [10, 20, 24] * 40  # Jaccard similarities of 0.2, 0.5 and 0.67
     true = {(2 * k, 2 * k + 1) for k, shared in enumerate(overlaps) if shared == 24}
-    yield from _pair_faults(got := search(_users(*overlaps), 0.5, 2, 40, 1))
+    got = search(_users(*overlaps), 0.5, 2, 40, 1)
+    yield from _pair_faults(got)
     for i, j in sorted(got - true):
-        if i % 6 == 2 and j == i + 1:
+        if i % 2 == 0 and j == i + 1 and overlaps[i // 2] == 20:
             yield f"Users {i} and {j} are exactly at the threshold. A true pair is above it."
         yield f"Users {i} and {j} are below the threshold. Do you verify on the users' items?"
     if got != true:
         yield f"40 bands of 2 should miss next to nothing, but you find {len(got)} of {len(true)} pairs."
     expected = len(true) * theory.s_curve(2 / 3, rows=8, bands=3)
-    if len(few := search(_users(*overlaps), 0.5, 8, 3, 1)) > len(true) / 2:
+    few = search(_users(*overlaps), 0.5, 8, 3, 1)
+    if len(few) > len(true) / 2:
         yield (
             f"3 bands of 8 should find about {expected:.0f} of the {len(true)} true pairs, and you find "
             f"{len(few)}. Do you compare only the candidates, and are rows and bands the right way round?"
         )
-    if len(low := search(_users(*overlaps), 0.4, 2, 80, 1)) != 2 * len(true):
+    low = search(_users(*overlaps), 0.4, 2, 80, 1)
+    if len(low) != 2 * len(true):
         yield f"At a threshold of 0.4 you find {len(low)} of {2 * len(true)} pairs. Is yours fixed?"
 
 
@@ -192,10 +202,12 @@ def _planes(family: Any) -> Faults:
     lshlib.signatures(data, "cosine", length=8, family=family)  # so that an error is raised as one
     verdict = lshlib.check_family(family, data, "cosine")
     for problem in verdict.problems:
-        hint = " Is every direction equally likely, and do the stars count?" * ("law" in problem[:15])
-        yield f"check_family finds a fault in its {problem}{hint}"
+        yield (
+            f"check_family finds a fault in its {problem} Does the seed decide the hyperplanes, is every "
+            "direction equally likely, and do the stars count?"
+        )
     if not verdict.law_holds:
-        yield "The hashes follow the cosine. Now state their law in `probability`."
+        yield "The hashes follow the cosine. Now state their collision probability in `probability`."
 
 
 @cache
@@ -210,7 +222,9 @@ def _budget(banding: Any) -> Faults:
     if not isinstance(banding, lshlib.Banding) or banding.family is not None:
         yield "Give a lshlib.Banding with rows, bands and, if you like, a signature_threshold."
     ratings, true = _stand_in()
-    h, users, size = banding.length, len(ratings.users), ratings.matrix.nnz
+    h = banding.length
+    users = len(ratings.users)
+    size = ratings.matrix.nnz
     if h * size > BUDGET:
         yield f"Signing alone takes {h * size / 1e6:,.0f} million operations, of {BUDGET / 1e6:,.0f} million."
     runs = [lshlib.similar_pairs(ratings, threshold=THRESHOLD, banding=banding, seed=seed) for seed in SEEDS]
@@ -218,10 +232,11 @@ def _budget(banding: Any) -> Faults:
     costs = {
         "sign": h * size,
         "band": h * users,
-        "filter": h * funnel.candidates * (banding.signature_threshold is not None),
+        "filter": 0 if banding.signature_threshold is None else h * funnel.candidates,
         "verify": funnel.signature_pairs * 2 * size / users,
     }
-    recall, total = funnel.found / true, sum(costs.values())
+    recall = funnel.found / true
+    total = sum(costs.values())
     parts = " + ".join(f"{cost / 1e6:,.1f} to {stage}" for stage, cost in costs.items())
     print(f"Recall {recall:.1%}. Operations in millions: {parts} = {total / 1e6:,.1f}.")
     if total > BUDGET:
@@ -231,6 +246,13 @@ def _budget(banding: Any) -> Faults:
         yield f"The recall is below {RECALL:.0%}. Is it the bands that lose the pairs, or a filter?"
 
 
-CHECKS = dict(
-    enumerate([_jaccard, _minhash, _hashes_needed, _candidates, _bands_needed, _search, _planes, _budget], 1)
-)
+CHECKS = {
+    1: _jaccard,
+    2: _minhash,
+    3: _hashes_needed,
+    4: _candidates,
+    5: _bands_needed,
+    6: _search,
+    7: _planes,
+    8: _budget,
+}
