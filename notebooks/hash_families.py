@@ -15,9 +15,14 @@ class Permutations(lshlib.Family):
         return rng.permutation(n)
 
     def sign(self, matrix: csr_array, length: int, seed: int) -> np.ndarray:
-        rng, items, starts = np.random.default_rng(seed), matrix.indices.astype(int), matrix.indptr[:-1]
-        shuffles = (self.ranks(matrix.shape[1], rng) for _ in range(length))
-        return np.stack([np.minimum.reduceat(rank[items], starts) for rank in shuffles], axis=1)
+        rng = np.random.default_rng(seed)
+        items = matrix.indices.astype(int)
+        row_starts = matrix.indptr[:-1]
+        hashes = []
+        for _ in range(length):
+            rank = self.ranks(matrix.shape[1], rng)
+            hashes.append(np.minimum.reduceat(rank[items], row_starts))
+        return np.column_stack(hashes)
 
     def probability(self, similarity: np.ndarray) -> np.ndarray:
         return similarity
@@ -29,8 +34,11 @@ class LinearHashes(Permutations):
     prime = 2**31 - 1
 
     def ranks(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        a, b, x = rng.integers(1, self.prime), rng.integers(self.prime), np.arange(n)
-        return (a * x + b) % self.prime % n * n + x
+        a = rng.integers(1, self.prime)
+        b = rng.integers(self.prime)
+        x = np.arange(n)
+        value = (a * x + b) % self.prime % n
+        return value * n + x
 
 
 class BBitMinHash(Permutations):
@@ -39,9 +47,10 @@ class BBitMinHash(Permutations):
     bits = 2  # up to 8
 
     def sign(self, matrix: csr_array, length: int, seed: int) -> np.ndarray:
-        rng = np.random.default_rng([seed, 1])
+        lowest = super().sign(matrix, length, seed)
+        rng = np.random.default_rng([seed, 1])  # other random numbers than the shuffles had
         labels = rng.integers(2**self.bits, size=(matrix.shape[1], length), dtype=np.uint8)
-        return labels[super().sign(matrix, length, seed), np.arange(length)]
+        return labels[lowest, np.arange(length)]
 
     def probability(self, similarity: np.ndarray) -> np.ndarray:
         return similarity + (1 - similarity) / 2**self.bits
@@ -53,14 +62,22 @@ class OnePermutation(lshlib.Family):
     measure = "jaccard"
 
     def sign(self, matrix: csr_array, length: int, seed: int) -> np.ndarray:
-        rng, empty = np.random.default_rng(seed), matrix.shape[1]
-        rank, row = rng.permutation(matrix.shape[1])[matrix.indices], matrix.tocoo().row
+        rng = np.random.default_rng(seed)
+        entries = matrix.tocoo()
+        rank = rng.permutation(matrix.shape[1])[entries.col]
+        empty = matrix.shape[1]  # higher than any rank
         lowest = np.full((matrix.shape[0], length), empty)
-        np.minimum.at(lowest, (row, rank % length), rank)
-        hashes, (row, gap) = lowest.copy(), np.nonzero(lowest == empty)
-        while len(row):  # densify: an empty bin asks other bins, in the same order for every row
-            hashes[row, gap] = lent = lowest[row, rng.integers(length, size=length)[gap]]
-            row, gap = row[lent == empty], gap[lent == empty]
+        np.minimum.at(lowest, (entries.row, rank % length), rank)
+
+        # Densify: an empty bin asks other bins until one has a rank, in the same order for every row.
+        hashes = lowest.copy()
+        rows, bins = np.nonzero(lowest == empty)
+        while len(rows):
+            lender = rng.integers(length, size=length)
+            borrowed = lowest[rows, lender[bins]]
+            hashes[rows, bins] = borrowed
+            rows = rows[borrowed == empty]
+            bins = bins[borrowed == empty]
         return hashes
 
     def probability(self, similarity: np.ndarray) -> np.ndarray:
@@ -73,10 +90,13 @@ class OrthogonalPlanes(lshlib.Family):
     measure = "cosine"
 
     def sign(self, matrix: csr_array, length: int, seed: int) -> np.ndarray:
-        rng, n, sides = np.random.default_rng(seed), matrix.shape[1], []
-        for done in range(0, length, n):
-            planes = rng.standard_normal((n, min(n, length - done)))
-            straighten = np.linalg.inv(np.linalg.cholesky(planes.T @ planes)).T  # Gram–Schmidt, as a matrix
+        rng = np.random.default_rng(seed)
+        n_items = matrix.shape[1]
+        sides = []
+        for done in range(0, length, n_items):
+            planes = rng.standard_normal((n_items, min(n_items, length - done)))
+            # Gram–Schmidt as a matrix: the columns of planes @ straighten are at right angles.
+            straighten = np.linalg.inv(np.linalg.cholesky(planes.T @ planes)).T
             sides.append(matrix @ planes @ straighten > 0)
         return np.hstack(sides)
 

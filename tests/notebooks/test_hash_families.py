@@ -44,7 +44,7 @@ def execute(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize(("items", "size"), [(400, 60), (12, 3)], ids=["long", "short"])
-def test_a_family_agrees_as_often_as_its_law_says_of_scipys_similarity(name, items, size):
+def test_a_family_agrees_as_often_as_it_states_for_scipys_similarity(name, items, size):
     family, matrix = getattr(plain, name)(), clustered(rows=30, items=items, size=size)
     actual = brute_force(matrix, family.measure)
     spec = f"{BUILT_IN / 'notebooks' / 'hash_families.py'}:{name}"
@@ -81,16 +81,17 @@ def test_the_race_takes_the_manuals_family_and_finds_what_a_search_finds(execute
     )
     assert "Of the 8 families, none failed" in said
     for run in names["runs"].itertuples():
-        threshold, true = names["truth"](run.measure)
-        banding = lshlib.Banding(rows=run.r, bands=run.b, family=names["families"][run.family][1])
+        measure, family = names["families"][run.family]
+        threshold, true = names["thresholds"][measure], names["true_pairs"][measure]
+        banding = lshlib.Banding(rows=run.r, bands=run.b, family=family)
         if banding.length == 120 or run.family.startswith("built-in"):
             search = {"threshold": threshold, "inclusive": True, "banding": banding, "seed": 7}
-            found = lshlib.similar_pairs(names["ratings"], run.measure, **search)
+            found = lshlib.similar_pairs(names["ratings"], measure, **search)
             assert (len(found) / len(true), found.attrs["funnel"]["candidates"]) == (
                 run.recall,
                 run.candidates,
             )
-    assert names["skewed"] < 0.48 < names["fair"] < 0.52
+    assert names["shares"]["LinearHashes"] < 0.48 < names["shares"]["Permutations"] < 0.52
 
 
 @pytest.mark.parametrize(("rows", "bands", "seed"), [(1, 1, 5), (9, 2, 2020)])
