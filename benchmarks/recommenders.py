@@ -38,7 +38,7 @@ from lshlib.recommend import (
     rmse,
     split,
 )
-from lshlib.recommend.models import Recommender
+from lshlib.recommend.recommender import Recommender
 
 Fold = tuple[lshlib.Ratings, pd.DataFrame]
 GRID = {
@@ -75,7 +75,8 @@ def compare_lists(ratings: lshlib.Ratings, seed: int, liked: float | None = None
     from threadpoolctl import threadpool_limits
 
     train, test = split(ratings, seed=seed)
-    values, clicks = train.matrix.data, lshlib.load(train, rating_column="none")
+    values = train.matrix.data
+    clicks = lshlib.load(train, rating_column="none")
     liked = liked or values[values > values.mean(dtype=float)].min(initial=values.max())
     test = test[test["rating"] >= liked].drop(columns="rating") if ratings.rated else test
 
@@ -84,7 +85,8 @@ def compare_lists(ratings: lshlib.Ratings, seed: int, liked: float | None = None
             return Implicit(als.AlternatingLeastSquares(random_state=seed))
 
     both = {"lshlib ItemKNN": ItemKNN, "lshlib UserKNN": UserKNN, "implicit ALS": factors}
-    both |= {"lshlib ContentBased": ContentBased} if ratings.catalogue is not None else {}
+    if ratings.catalogue is not None:
+        both["lshlib ContentBased"] = ContentBased
     for name in "Cosine", "TFIDF", "BM25":
         kind = getattr(nearest_neighbours, f"{name}Recommender")
         both[f"implicit kNN, {name}"] = lambda kind=kind: Implicit(kind())
@@ -157,13 +159,15 @@ def compare(parts: list[Fold]) -> None:
     results = {name: np.array([run(make, fold) for fold in parts]).T for name, (run, make) in runs.items()}
     rows = []
     for name, (errors, seconds) in results.items():
-        spread, ratio = f"{errors.min():.4f}–{errors.max():.4f}", results[rival][1].sum() / seconds.sum()
+        spread = f"{errors.min():.4f}–{errors.max():.4f}"
+        ratio = results[rival][1].sum() / seconds.sum()
         rows.append([name, f"{errors.mean():.4f}", spread, f"{seconds.sum():.2f}", f"{ratio:,.0f}×"])
     print(markdown(["Model", "RMSE", "Range over folds", "Seconds", "Speed against KNNBaseline"], rows))
 
 
 def select(model: Callable[..., Any], parts: list[Fold], seed: int) -> None:
-    settings, rows = [dict(zip(GRID, values, strict=True)) for values in product(*GRID.values())], []
+    settings = [dict(zip(GRID, values, strict=True)) for values in product(*GRID.values())]
+    rows = []
     for number, fold in enumerate(parts, 1):
         inner = split(fold[0], test=0.1, seed=seed)
         errors = [ours(partial(model, **setting), inner)[0] for setting in settings]

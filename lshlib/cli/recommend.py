@@ -23,10 +23,12 @@ _MODELS = {
 @click.option(
     "--model",
     type=click.Choice(list(_MODELS)),
-    help="By the graph of likes (the best lists), similar items, similar users, the items' genres, "
-    "or popularity. [default: item]",
+    help="What to go by: the graph of who likes what (which makes the best lists), similar items, similar "
+    "users, the items' genres, or popularity. [default: item]",
 )
-@click.option("--titles", is_flag=True, help="Name the items, also where only the ratings file names them.")
+@click.option(
+    "--titles", is_flag=True, help="Add the items' names, also if they come from the ratings file itself."
+)
 @click.option(
     "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."
 )
@@ -65,5 +67,6 @@ def recommend(
     if titles or (everyone and ratings.catalogue is not None):
         table = with_titles(table.drop(columns="title", errors="ignore"), ratings.T, "item")
     if table.empty:
-        click.echo(f"{'Every user' if everyone else f'User {user}'} has rated every item.", err=True)
+        who = "Every user" if everyone else f"User {user}"
+        click.echo(f"{who} has rated every item.", err=True)
     write([table.round({"score": 4})], output, sheet="recommendations")

@@ -1,10 +1,11 @@
 """From similar pairs to recommendations. docs/recommend.md is the manual."""
 
-from lshlib.recommend.content import ContentBased
-from lshlib.recommend.evaluation import evaluate, folds, rmse, roc_curve, split
-from lshlib.recommend.graph import GraphFilter
+from lshlib.recommend.content_based import ContentBased
+from lshlib.recommend.evaluation import evaluate, rmse, roc_curve
+from lshlib.recommend.graph_filter import GraphFilter
 from lshlib.recommend.knn import ItemKNN, UserKNN
-from lshlib.recommend.models import Popularity
+from lshlib.recommend.popularity import Popularity
+from lshlib.recommend.splits import folds, split
 
 __all__ = [
     "ContentBased",

@@ -5,33 +5,46 @@ Similarities are computed when a prediction needs them, a row at a time, and nev
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lshlib.core.measures import Measure
+from lshlib.core.measures import Measure, get_measure
 from lshlib.core.search import spans
 from lshlib.data.ids import locate
 from lshlib.engine.nearest import votes, walks
-from lshlib.engine.nearest.heaps import AS_IS, DISTANCE, DOT, KEY, PARTNER, empty_heaps, offer, ranked
+from lshlib.engine.nearest.heaps import AS_IS, DISTANCE, KEY, empty_heaps, offer, ranked
 from lshlib.engine.nearest.walks import Pearson
 from lshlib.engine.rows import Arrays, Rows
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError, at_least_zero, unknown, whole_number
 from lshlib.helpers.words import counted
 from lshlib.helpers.workers import Workers
-from lshlib.recommend.best import Scored, best, block_length, floors, reaching
-from lshlib.recommend.models import Recommender
+from lshlib.recommend.person import NEW, Person
+from lshlib.recommend.recommender import Recommender
+from lshlib.recommend.top_items import Scored, best, block_length, floors, reaching
 from lshlib.search.neighbor_measures import Baseline, choose_measure, rows_for
 
 FORMULAS = ("baseline", "weighted", "mean")
+INVERTING = 20  # putting a rating into an inverted index costs about as much as reading this many
+
+
+class Voters(NamedTuple):
+    """The neighbours that one prediction rests on, most similar first."""
+
+    positions: np.ndarray
+    similarities: np.ndarray
+    ratings: np.ndarray
 
 
 @dataclass(kw_only=True, eq=False)
 class _KNN(Recommender):
-    """Inside, x is the side that has neighbours and y the other."""
+    """Inside, x is the side that has neighbours and y the other: for `UserKNN`, users and items.
+
+    `_side` has a row for each x. `_holders` has a row for each y, with the x that can vote on it.
+    """
 
     _by_item: ClassVar[bool]
 
@@ -58,18 +71,30 @@ class _KNN(Recommender):
         A row has the neighbor, its similarity, its rating and the baseline for that rating.
         """
         ratings = self._trained()
-        u, i = locate(ratings.users, user), locate(ratings.items, item)
+        u = locate(ratings.users, user)
+        i = locate(ratings.items, item)
         if len(u) != 1 or len(i) != 1:
             raise InputError("explain takes one user and one item.")
-        voters = self._voters(u, i)[0] if u[0] >= 0 and i[0] >= 0 else np.empty((0, 3))
-        positions = voters[:, PARTNER].astype(np.int64)
-        table = pd.DataFrame({"neighbor": self._side.users[positions], "similarity": voters[:, KEY]})
-        if self._by_item and any(titles := self._titles(positions)):
-            table.insert(1, "title", titles)
+        voters = Voters(np.empty(0, np.int64), np.empty(0), np.empty(0))
+        if u[0] >= 0 and i[0] >= 0:
+            (voters,) = self._voters(self._user_at(u[0]), i)
+        table = pd.DataFrame(
+            {"neighbor": self._side.users[voters.positions], "similarity": voters.similarities}
+        )
+        if self._by_item and any(self._titles(voters.positions)):
+            table.insert(1, "title", self._titles(voters.positions))
         if not ratings.rated:
             return table
-        baseline = self._baseline.at(*((u, positions) if self._by_item else (positions, i)))
-        return table.assign(rating=voters[:, DOT], baseline=baseline)
+        _, y = self._sides(u, i)
+        return table.assign(rating=voters.ratings, baseline=self._sided.at(voters.positions, y))
+
+    def _voters(self, person: Person, items: np.ndarray) -> list[Voters]:
+        """For each item, the neighbours who vote on the person's rating of it."""
+        raise NotImplementedError
+
+    def _sides(self, u: np.ndarray, i: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """x and y."""
+        return (i, u) if self._by_item else (u, i)
 
     def _fit(self) -> None:
         ratings = self._ratings
@@ -77,17 +102,23 @@ class _KNN(Recommender):
         at_least_zero("damping", self.damping)
         if self.formula not in FORMULAS:
             raise unknown("formula", self.formula, FORMULAS)
-        self._name = self.measure or (
-            "pearson-baseline" if ratings.rated and not self._by_item else "jaccard"
-        )
+        default = "pearson-baseline" if ratings.rated and not self._by_item else "jaccard"
+        self._name = self.measure or default
         self._measure = choose_measure(self._name, self.shrinkage)
-        if self._measure.is_distance or (isinstance(self._measure, Pearson) and not ratings.rated):
-            why = "is a distance" if self._measure.is_distance else "needs ratings, and this data has none"
-            raise InputError(f"{self._name} {why}. Use jaccard or plain-cosine.")
-        self._side, other = (ratings.T, ratings) if self._by_item else (ratings, ratings.T)
+        if self._measure.is_distance:
+            raise InputError(f"{self._name} is a distance. Use jaccard or plain-cosine.")
+        if isinstance(self._measure, Pearson) and not ratings.rated:
+            raise InputError(
+                f"{self._name} needs ratings, and this data has none. Use jaccard or plain-cosine."
+            )
+        if ratings.rated:
+            baseline = self._baseline
+        else:
+            baseline = Baseline(0, np.zeros(len(ratings.users)), np.zeros(len(ratings.items)))
+        self._side = ratings.T if self._by_item else ratings
+        self._sided = baseline.T if self._by_item else baseline  # with a row for each x
+        other = ratings if self._by_item else ratings.T
         self._holders = Rows.of(other.matrix, binary=False)
-        baseline = self._baseline if ratings.rated else Baseline(0, *map(np.zeros, ratings.matrix.shape))
-        self._sided = baseline.T if self._by_item else baseline
         self._listed = None
 
     @cached_property
@@ -103,148 +134,202 @@ class _KNN(Recommender):
         if not isinstance(table, pd.DataFrame) or not {"a", "b", "similarity"} <= set(table.columns):
             raise InputError(f"neighbors must be a table of a, b and similarity for {what}.")
         table = table.drop_duplicates(["a", "b"])
-        a, b = (locate(self._side.users, table[name]) for name in "ab")
+        a = locate(self._side.users, table["a"])
+        b = locate(self._side.users, table["b"])
         if (a < 0).any() or (b < 0).any():
             raise InputError(f"neighbors has ids that the data lacks. Compute it on the same data's {what}.")
-        return sparse.csr_array((table["similarity"].to_numpy(float), (a, b)), (len(self._side.users),) * 2)
+        size = len(self._side.users)
+        return sparse.csr_array((table["similarity"].to_numpy(float), (a, b)), (size, size))
 
     def _similar(self, x: np.ndarray, columns: Rows | None) -> Arrays:
-        if columns is None:
-            assert self._listed is not None
-            part = self._listed[x].tocoo()
-            return part.row.astype(np.int32), part.col.astype(np.int32), part.data
-        a, b, scores = walks.walk(self._measure, self._rows, x, columns)
-        if isinstance(self._measure, Pearson):
-            return a, b, scores
-        if not (related := scores > 0).all():
-            a, b, scores = a[related], b[related], scores[related]
-        return (
-            a,
-            b,
-            contracts.scores(
-                self._measure, scores, self._rows.squared_norms[x][a], self._rows.squared_norms[b]
-            ),
-        )
+        """Each (k, neighbour, similarity) of x[k]: from the inverted index `columns`, or else as listed."""
+        if columns is not None:
+            return self._compare(self._rows, x, columns)
+        assert self._listed is not None
+        return _as_arrays(self._listed[x])
 
-    def _columns_for(self, y: np.ndarray) -> Rows | None:
-        """The inverted index; of only the rows that can vote on `y`, if that leaves out most."""
+    def _compare(self, queries: Rows, chosen: np.ndarray, columns: Rows) -> Arrays:
+        """Each (k, row, similarity) where queries[chosen[k]] and the row are positively related."""
+        a, b, values = walks.walk(self._measure, queries, chosen, columns)
+        if isinstance(self._measure, Pearson):
+            return a, b, values  # correlations; for other measures they are dot products
+        related = values > 0
+        if not related.all():
+            a, b, values = a[related], b[related], values[related]
+        ours = queries.squared_norms[chosen][a]
+        theirs = self._rows.squared_norms[b]
+        return a, b, contracts.scores(self._measure, values, ours, theirs)
+
+    def _columns_among(self, voters: np.ndarray | None = None) -> Rows | None:
+        """The inverted index; of only the `voters`, if they are few. None if the neighbours are listed."""
         if self._listed is not None:
             return None
-        y = np.unique(y)
-        if self._holders.sizes[y].sum() > len(self._rows) // 2 or not self._by_item:
+        if voters is None or len(voters) > len(self._rows) // 2:
             return self._columns
-        return walks.inverted(self._rows, np.unique(self._holders.take(y).items))
+        return walks.inverted(self._rows, voters)
+
+    def _columns_for(self, y: np.ndarray) -> Rows | None:
+        """The same for the x that can vote on `y`. It pays only for items: a user has few of them."""
+        y = np.unique(y)
+        if not self._by_item or self._holders.sizes[y].sum() > len(self._side.users) // 2:
+            return self._columns_among()
+        return self._columns_among(np.unique(self._holders.take(y).items))
 
     def _holders_for(self, x: np.ndarray, y: np.ndarray) -> Rows:
         """Who rated what; of only the listed neighbours of `x`, if that saves more than it costs."""
         if self._listed is not None:
-            rows, voters = Rows.of(self._side.matrix, binary=False), np.unique(self._listed[x].indices)
-            if 0 < 20 * rows.sizes[voters].sum() < self._holders.sizes[y].sum():
+            rows = Rows.of(self._side.matrix, binary=False)
+            voters = np.unique(self._listed[x].indices)
+            if 0 < INVERTING * rows.sizes[voters].sum() < self._holders.sizes[y].sum():
                 return walks.inverted(rows, voters)
         return self._holders
 
-    def _vote(self, similar: Arrays, asked: Arrays, holders: Rows, sums: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        """What is taken off each x's ratings to make its votes. The last place is for someone new."""
+        offsets = self._sided.rows if self.formula == "baseline" else np.zeros(len(self._side.users))
+        return np.append(offsets, 0)
+
+    def _vote(
+        self, similar: Arrays, x: np.ndarray, bounds: np.ndarray, y: np.ndarray, holders: Rows
+    ) -> np.ndarray:
+        """The sums of `votes.vote` for each y, where x[k] is asked about y[bounds[k] : bounds[k + 1]]."""
+        sums = np.zeros((len(y), 4))
+        if not len(y):
+            return sums
         # A heap's size sets the order of its sum, and so decides ties: other questions must not change it.
-        sizes = holders.sizes[asked[2]] if self._by_item else np.full(len(asked[2]), holders.sizes.max())
+        sizes = holders.sizes[y] if self._by_item else np.full(len(y), holders.sizes.max())
         most = np.clip(sizes, 1, min(self._k, holders.n_items))
         heap = empty_heaps(1, most.max(), AS_IS)
-        offsets = self._sided.rows if self.formula == "baseline" else np.zeros(holders.n_items)
-        votes.vote(similar, (*asked, most), holders.arrays, offsets, heap, sums)
-        return heap[0]
+        votes.vote(similar, (x, bounds, y, most), holders.arrays, self._offsets, heap, sums)
+        return sums
+
+    def _combine(self, sums: np.ndarray, x_bias: Any, y_bias: Any) -> np.ndarray:
+        """The predictions from the sums of their votes. NaN where nobody voted."""
+        if not self._ratings.rated:
+            return _total_similarity(sums)
+        sums[sums[:, votes.VOTERS] == 0] = np.nan
+        voters, weight, plain, weighted = sums.T
+        if self.formula == "mean":
+            return plain / voters
+        if self.formula == "weighted":
+            return weighted / weight
+        mean = self._sided.mean
+        surprise = weighted - weight * (mean + y_bias)
+        return mean + x_bias + y_bias + surprise / (weight + self.damping)
 
     def _estimate(self, u: np.ndarray, i: np.ndarray) -> np.ndarray:
-        x, y = (i, u) if self._by_item else (u, i)
-        order, sums = np.argsort(x, kind="stable"), np.zeros((len(x), 4))
-        x, y = x[order], y[order]
-        bounds = np.flatnonzero(np.diff(x, prepend=-1, append=-1))
-        own, columns = x[bounds[:-1]], self._columns_for(y)
-        holders = self._holders_for(own, y)
+        x, y = self._sides(u, i)
+        order = np.argsort(x, kind="stable")
+        x = x[order]
+        y = y[order]
+        bounds = np.flatnonzero(np.diff(x, prepend=-1, append=-1))  # where each x's questions start
+        distinct = x[bounds[:-1]]
+        columns = self._columns_for(y)
+        holders = self._holders_for(distinct, y)
         costs = np.add.reduceat(holders.sizes[y] + min(self._k, 100), bounds[:-1])
         if columns is not None:
-            costs += walks.visits(self._rows.starts, self._rows.items, own, columns.sizes)
+            costs += walks.visits(self._rows.starts, self._rows.items, distinct, columns.sizes)
+        sums = np.zeros((len(x), 4))
 
         def work(span: tuple[int, int]) -> None:
-            some, edges = own[slice(*span)], bounds[span[0] : span[1] + 1]
-            questions = slice(edges[0], edges[-1])
-            self._vote(
-                self._similar(some, columns), (some, edges - edges[0], y[questions]), holders, sums[questions]
-            )
+            first, stop = span
+            some = distinct[first:stop]
+            edges = bounds[first : stop + 1]
+            asked = slice(edges[0], edges[-1])
+            sums[asked] = self._vote(self._similar(some, columns), some, edges - edges[0], y[asked], holders)
 
         with Workers(self.threads) as workers:
             workers.run(work, spans(costs, walks.TASK), "Predicting")
         estimates = np.empty(len(x))
-        estimates[order] = self._combine(sums, x, y)
+        estimates[order] = self._combine(sums, self._sided.rows[x], self._sided.columns[y])
         return estimates
 
     def _best(self, users: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """Sweeps find the few items that can make a list, and those are scored as `predict` scores them."""
-        everything, by_item = np.arange(len(self._items)), self._by_item
-        x, y = (np.argsort(self._places), users) if by_item else (users, everything)
-        rows = walks.inverted(self._holders.take(y)) if by_item else Rows.of(self._side.matrix, binary=False)
-        rule, columns, holders = self._rule(y), self._columns_for(y), self._holders_for(x, y)
-        margin = 1e-9 * (max(map(abs, self._scale)) if self._ratings.rated else 1)
+        """Rough scores find the few items that can make a list, and those are scored as by `predict`."""
+        items_by_place = np.argsort(self._places)
+        if self._by_item:
+            x, y = items_by_place, users
+            rows = walks.inverted(self._holders.take(users))
+        else:
+            x, y = users, np.arange(len(self._items))
+            rows = Rows.of(self._side.matrix, binary=False)
+        rule = self._rule(y)
+        columns = self._columns_for(y)
+        holders = self._holders_for(x, y)
+        rounding = 1e-9 * (np.abs(self._scale).max() if self._ratings.rated else 1)
         heaps = empty_heaps(len(users), n, DISTANCE)  # of the items' places by popularity
 
         def work(some: np.ndarray) -> Scored:
-            own, similar = x[some], self._similar(x[some], columns)
+            own = x[some]
+            similar = self._similar(own, columns)
             rough = votes.sweep(similar, own, rows, min(self._k, len(rows)), rule)
-            least = heaps[:, 0, KEY] if by_item else floors(rough, n)[:, None]
-            a, b, _ = reaching(rough, least - margin)
-            sums = np.zeros((len(a), 4))
-            if len(a):
-                self._vote(similar, (own, np.searchsorted(a, np.arange(len(own) + 1)), y[b]), holders, sums)
-            lists, items = (b, own[a]) if by_item else (some[a], b)
-            return Scored(lists, self._places[items], self._combine(sums, own[a], y[b]))
+            least = heaps[:, 0, KEY] if self._by_item else floors(rough, n)[:, None]
+            a, b, _ = reaching(rough, least - rounding)
+            sums = self._vote(similar, own, np.searchsorted(a, np.arange(len(own) + 1)), y[b], holders)
+            scores = self._combine(sums, self._sided.rows[own[a]], self._sided.columns[y[b]])
+            if self._by_item:
+                return Scored(b, self._places[own[a]], scores)
+            return Scored(some[a], self._places[b], scores)
 
         step = block_length(4 * max(len(rows), len(y)))
         with Workers(self.threads) as workers:
             tasks = np.split(np.arange(len(x)), range(step, len(x), step))
             for found in workers.map(work, tasks, "Listing"):
-                offer(heaps, AS_IS, *found, np.ones(len(users)), np.ones(len(everything)))
+                offer(heaps, AS_IS, *found, np.ones(len(users)), np.ones(len(self._items)))
         lists, places, scores = ranked(heaps)
-        return best(Scored(lists, np.argsort(self._places)[places], scores), len(users), n, self._places)
+        return best(Scored(lists, items_by_place[places], scores), len(users), n, self._places)
 
     def _rule(self, y: np.ndarray) -> votes.Rule:
-        """`_combine`, as a sweep takes it."""
-        if self._ratings.rated and self.formula == "baseline":
+        """`_combine`, as `votes.sweep` takes it."""
+        if not self._ratings.rated:
+            kind = votes.SUM
+        elif self.formula == "mean":
+            kind = votes.MEAN
+        elif self.formula == "weighted":
+            kind = votes.WEIGHTED_MEAN
+        else:
             bases = self._sided.mean + self._sided.columns[y]
             return votes.Rule(votes.WEIGHTED_MEAN, float(self.damping), self._sided.rows, bases)
-        kind = votes.MEAN if self.formula == "mean" else votes.WEIGHTED_MEAN
-        zeros = np.zeros(len(self._side.users)), np.zeros(len(y))
-        return votes.Rule(kind if self._ratings.rated else votes.SUM, 0.0, *zeros)
+        return votes.Rule(kind, 0.0, np.zeros(len(self._side.users)), np.zeros(len(y)))
 
-    def _combine(self, sums: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        sums[sums[:, votes.VOTERS] == 0] = np.nan
-        voters, weight, plain, weighted = sums.T
-        if not self._ratings.rated:
-            return weight
-        if self.formula == "baseline":
-            surprise = weighted - weight * (self._sided.mean + self._sided.columns[y])
-            return self._sided.at(x, y) + surprise / (weight + self.damping)
-        return plain / voters if self.formula == "mean" else weighted / weight
+    def _bias(self, person: Person) -> float:
+        """The person's bias given the items', just as the baseline has it for a user."""
+        if not person.rated:
+            return 0.0
+        errors = person.ratings.astype(float) - self._baseline.mean - self._baseline.columns[person.items]
+        for_users, _ = self._regularization
+        return float(errors.sum() / max(len(errors) + for_users, 1))
 
-    def _voters(self, u: np.ndarray, i: np.ndarray) -> list[np.ndarray]:
-        """For each question, its voters as heap entries, most similar first."""
-        x, y = (i, u) if self._by_item else (u, i)
-        columns, found = self._columns_for(y), []
-        for k in range(len(x)):
-            if k == 0 or x[k] != x[k - 1]:
-                similar = self._similar(x[k : k + 1], columns)
-            heap = self._vote(
-                similar, (x[k : k + 1], np.arange(2), y[k : k + 1]), self._holders, np.zeros((1, 4))
-            )
-            heap = heap[heap[:, PARTNER] >= 0]
-            found.append(heap[np.lexsort((heap[:, PARTNER], -heap[:, KEY]))])
-        return found
+    def _spread(self, similar: Arrays, own: int) -> np.ndarray:
+        """The similarities of one x as a number for every x. It is no neighbour of itself."""
+        _, neighbors, values = similar
+        similarities = np.zeros(len(self._side.users))
+        similarities[neighbors] = values
+        if own != NEW:
+            similarities[own] = 0
+        return similarities
+
+    def _nearest(self, similarities: np.ndarray, holders: np.ndarray, ratings: np.ndarray) -> Voters:
+        """The k most similar of the `holders`, who gave these ratings. Of equals the first wins."""
+        order = np.argsort(-similarities[holders], kind="stable")[: self._k]
+        order = order[similarities[holders[order]] > 0]
+        positions = holders[order].astype(np.int64)
+        return Voters(positions, similarities[positions], ratings[order].astype(float))
 
     def _shown(self, scores: np.ndarray) -> np.ndarray:
         return self._on_scale(scores)
 
-    def _reasons(self, user: int, items: np.ndarray) -> list[str]:
-        return [self._reason(user, voters) for voters in self._voters(np.full_like(items, user), items)]
 
-    def _reason(self, user: int, voters: np.ndarray) -> str:
-        raise NotImplementedError
+def _total_similarity(sums: np.ndarray) -> np.ndarray:
+    """The score where there are no ratings to predict. NaN where nobody voted."""
+    return np.where(sums[:, votes.VOTERS] > 0, sums[:, votes.WEIGHT], np.nan)
+
+
+def _as_arrays(similarities: sparse.csr_array) -> Arrays:
+    """The rows, columns and values of the entries, in the form of `_similar`."""
+    entries = similarities.tocoo()
+    return entries.row.astype(np.int32), entries.col.astype(np.int32), entries.data
 
 
 @dataclass(kw_only=True, eq=False)
@@ -262,12 +347,43 @@ class UserKNN(_KNN):
 
     _by_item = False
 
-    def _reason(self, user: int, voters: np.ndarray) -> str:
-        who = counted(len(voters), "similar user")
-        nearest = f"nearest: user {self._ratings.users[int(voters[0, PARTNER])]}"
-        if not self._ratings.rated:
-            return f"chosen by {who} ({nearest})"
-        return f"rated {voters[:, DOT].mean():.3g} on average by {who} ({nearest})"
+    def _similar_to(self, person: Person) -> Arrays:
+        """Someone new is in no table of neighbours, and so is compared with everyone."""
+        if person.position != NEW:
+            return self._similar(np.array([person.position]), self._columns_among())
+        if self._ratings.rated and not person.rated and not self._measure.binary:
+            return self._jaccard(person)  # the model's measure needs ratings, and a set has none
+        baseline = self._sided._replace(rows=np.array([self._bias(person)]))
+        return self._compare(rows_for(person.row, self._name, baseline), np.array([0]), self._columns)
+
+    def _jaccard(self, person: Person) -> Arrays:
+        query = Rows.of(person.row, binary=True)
+        a, users, shared = walks.walk(get_measure("jaccard"), query, np.array([0]), self._holders.sets())
+        sizes = np.diff(self._ratings.matrix.indptr)[users]
+        return a, users, shared / (len(person.items) + sizes - shared)
+
+    def _newcomer_scores(self, person: Person) -> np.ndarray:
+        items = np.arange(len(self._items))
+        after_the_users = np.array([len(self._ratings.users)])
+        bounds = np.array([0, len(items)])
+        sums = self._vote(self._similar_to(person), after_the_users, bounds, items, self._holders)
+        if not person.rated:
+            return _total_similarity(sums)
+        return self._combine(sums, self._bias(person), self._sided.columns)
+
+    def _voters(self, person: Person, items: np.ndarray) -> list[Voters]:
+        similarities = self._spread(self._similar_to(person), person.position)
+        by_item = self._ratings.T.matrix
+        raters = [by_item[item : item + 1] for item in items]
+        return [self._nearest(similarities, row.indices, row.data) for row in raters]
+
+    def _reasons(self, person: Person, items: np.ndarray) -> list[str]:
+        reasons = []
+        for voters in self._voters(person, items):
+            verb = f"rated {voters.ratings.mean():.3g} on average" if self._ratings.rated else "chosen"
+            who = counted(len(voters.positions), "similar user")
+            reasons.append(f"{verb} by {who} (nearest: user {self._ratings.users[voters.positions[0]]})")
+        return reasons
 
 
 @dataclass(kw_only=True, eq=False)
@@ -283,11 +399,43 @@ class ItemKNN(_KNN):
 
     _by_item = True
 
-    def _reason(self, user: int, voters: np.ndarray) -> str:
-        items, weights = voters[:, PARTNER].astype(np.int64), voters[:, KEY]
-        if not self._ratings.rated:
-            return self._because_of(items[:2], voters[:2, DOT])
-        lift = weights * (voters[:, DOT] - self._baseline.at(np.array(user), items))
-        most = np.argsort(-lift, kind="stable")[:2]
-        most = most[: 1 + (lift[most[-1]] > 0)]
-        return self._because_of(items[most], voters[most, DOT])
+    def _similar_to(self, person: Person) -> sparse.csr_array:
+        """A row for every item, which holds at least its similarities to the person's items."""
+        if self._listed is not None:
+            return self._listed
+        own = person.items.astype(np.int64)
+        k, items, values = self._similar(own, self._columns)  # a similarity is the same both ways
+        return sparse.csr_array((values, (items, own[k])), (len(self._items), len(self._items)))
+
+    def _newcomer_scores(self, person: Person) -> np.ndarray:
+        items = np.arange(len(self._items))
+        holders = Rows.of(person.row, binary=False)  # so the person is y = 0, and each item asks once
+        similar = _as_arrays(self._similar_to(person))
+        sums = self._vote(similar, items, np.arange(len(items) + 1), np.zeros_like(items), holders)
+        if not person.rated:
+            return _total_similarity(sums)
+        return self._combine(sums, self._sided.rows, self._bias(person))
+
+    def _voters(self, person: Person, items: np.ndarray) -> list[Voters]:
+        columns = self._columns_among(person.items)
+        found = []
+        for item in items:
+            similarities = self._spread(self._similar(np.array([item]), columns), item)
+            found.append(self._nearest(similarities, person.items, person.ratings))
+        return found
+
+    def _reasons(self, person: Person, items: np.ndarray) -> list[str]:
+        """They name the two voters that raise the score the most, or one if no second raises it."""
+        bias = self._bias(person)
+        reasons = []
+        for voters in self._voters(person, items):
+            lift = voters.similarities
+            if person.rated:
+                lift = lift * (
+                    voters.ratings - (self._sided.mean + bias + self._sided.rows[voters.positions])
+                )
+            most = np.argsort(-lift, kind="stable")[:2]
+            if lift[most[-1]] <= 0:
+                most = most[:1]
+            reasons.append(self._because_of(person, voters.positions[most]))
+        return reasons

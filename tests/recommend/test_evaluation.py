@@ -69,6 +69,23 @@ def test_a_worked_evaluation(lecture):
     assert evaluate(model, test, n=2, liked=4).to_dict() == pytest.approx(expected)
 
 
+def test_a_repeated_test_row_counts_once():
+    train = pd.DataFrame({"user": list("aabbbccc"), "item": [1, 2, 1, 2, 3, 1, 3, 4]})
+    model = lshlib.ItemKNN().fit(train)
+    assert model.recommend("a", 1)["item"].tolist() == [3]
+    result = evaluate(model, pd.DataFrame({"user": "a", "item": [3, 3, "3"]}), n=2)
+    assert result[["precision", "recall", "ndcg"]].tolist() == [0.5, 1, 1]
+
+
+def test_the_last_of_a_repeated_test_rating_counts(tastes):
+    train, test = split(tastes)
+    model = lshlib.Popularity().fit(train)
+    pd.testing.assert_series_equal(evaluate(model, pd.concat([test, test[:50]])), evaluate(model, test))
+    with pytest.warns(lshlib.DataWarning, match="leaves out 3 ratings"):
+        changed = evaluate(model, pd.concat([test[:3].assign(rating=0), test]))
+    pd.testing.assert_series_equal(changed, evaluate(model, test))
+
+
 def test_mistakes(tastes):
     with pytest.raises(InputError, match="trained on"):
         evaluate(lshlib.Popularity().fit(tastes), split(tastes)[1])

@@ -6,7 +6,7 @@ from scipy import sparse
 import lshlib
 from lshlib import GraphFilter, InputError, Popularity
 from lshlib.recommend import evaluate, split
-from lshlib.recommend.spectrum import singular_vectors
+from lshlib.recommend.singular_vectors import singular_vectors
 
 
 def clicks(users, items, camps, seed=0):

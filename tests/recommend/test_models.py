@@ -114,7 +114,7 @@ def test_lists_and_strangers(make, rated, tastes):
 @pytest.mark.parametrize("kind", [UserKNN, ItemKNN])
 @pytest.mark.parametrize("formula", ["baseline", "weighted", "mean", None])
 def test_all_lists_are_the_best_predictions_and_popularity_breaks_ties(kind, formula, monkeypatch):
-    monkeypatch.setattr("lshlib.recommend.best.BLOCK", 5000)
+    monkeypatch.setattr("lshlib.recommend.top_items.BLOCK", 5000)
     rng = np.random.default_rng(0)
     dense = rng.integers(1, 6, (70, 130)) * (rng.random((70, 130)) < 0.6 * rng.random((70, 1)) ** 2)
     data = lshlib.load(sparse.csr_array(dense), **({} if formula else {"rating_column": "none"}))

@@ -29,14 +29,16 @@ def item_profiles(
     features: pd.DataFrame, alpha: float, terms: int | None
 ) -> tuple[sparse.csr_array, list[str]]:
     """A row for each item, and the columns' names. Each column of text is a document of its own."""
-    blocks, names = [], []
+    blocks = []
+    names = []
     for name, column in features.items():
         if pd.api.types.is_numeric_dtype(column):
             values = column.astype(float).fillna(0).to_numpy()
             if not np.isfinite(values).all():
                 raise InputError(f"The feature {name!r} has an infinite value.")
             scale = 1 if pd.api.types.is_bool_dtype(column) else alpha
-            block, labels = sparse.csr_array(scale * values[:, None]), [str(name)]
+            block = sparse.csr_array(scale * values[:, None])
+            labels = [str(name)]
         else:
             block, labels = tf_idf(_documents(column), terms)
         blocks.append(block)
@@ -65,12 +67,16 @@ def tf_idf(documents: list[list[str]], keep: int | None) -> tuple[sparse.csr_arr
     mentions = Counter(term for count in counts for term in count)
     column = {term: place for place, term in enumerate(sorted(mentions))}
     idf = {term: np.log(len(counts) / n) for term, n in mentions.items()}
-    starts, places, weights = [0], [], []
+    starts = [0]
+    places = []
+    weights = []
     for count in counts:
         highest = max(count.values(), default=1)
-        scored = sorted((-f / highest * idf[term], column[term]) for term, f in count.items() if idf[term])
-        places += [place for _, place in scored[:keep]]
-        weights += [-weight for weight, _ in scored[:keep]]
+        scored = [(term, f / highest * idf[term]) for term, f in sorted(count.items()) if idf[term] > 0]
+        scored.sort(key=lambda entry: entry[1], reverse=True)  # equal weights stay in the terms' order
+        for term, weight in scored[:keep]:
+            places.append(column[term])
+            weights.append(weight)
         starts.append(len(places))
     arrays = np.array(weights, float), np.array(places, int), starts
     return sparse.csr_array(arrays, (len(counts), len(column))).sorted_indices(), list(column)

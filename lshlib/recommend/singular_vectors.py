@@ -13,7 +13,7 @@ def singular_vectors(matrix: sparse.csr_array, rank: int) -> tuple[np.ndarray, n
     """Up to `rank` singular values that are not 0, the highest first, and their right vectors as columns."""
     transposed = matrix.T.tocsr()
     wide, tall = (matrix, transposed) if matrix.shape[0] <= matrix.shape[1] else (transposed, matrix)
-    size = PANEL * (16 + rank // 8)
+    size = PANEL * (16 + rank // 8)  # of the basis, which needs many more vectors than are asked for
     if wide.shape[0] <= size + PANEL:  # no larger than the matrix that the other way leads to
         squares, vectors = _highest((wide @ tall).toarray(), rank)
     else:
@@ -28,25 +28,32 @@ def singular_vectors(matrix: sparse.csr_array, rank: int) -> tuple[np.ndarray, n
 def _highest(symmetric: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Eigenvalues and vectors, from the lower triangle."""
     values, vectors = linalg.eigh(symmetric, driver="evd")
-    kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1][:count]
+    not_zero = np.flatnonzero(values > 1e-5 * values[-1])  # the lowest comes first
+    kept = not_zero[::-1][:count]
     return values[kept], vectors[:, kept]
 
 
 def _lanczos(wide: sparse.csr_array, tall: sparse.csr_array, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal rows that span X, AX, A²X, … for a random panel X and A = wide @ tall, and A among them."""
-    rng, shape = np.random.default_rng(0), (wide.shape[0], PANEL)
-    basis, small = np.empty((size, shape[0]), np.float32), np.zeros((size, size), np.float32)
+    rng = np.random.default_rng(0)
+    shape = (wide.shape[0], PANEL)
+    basis = np.empty((size, shape[0]), np.float32)
+    small = np.zeros((size, size), np.float32)
     fresh = rng.random(shape, np.float32) - 0.5
     for first in range(0, size, PANEL):
-        known, own, recent = basis[:first], slice(first, first + PANEL), max(first - PANEL, 0)
+        known = basis[:first]
+        own = slice(first, first + PANEL)
+        recent = slice(max(first - PANEL, 0), own.stop)  # this panel and the one before
         fresh = _orthonormal(fresh)
         fresh = _orthonormal(fresh - known.T @ (known @ fresh))  # rounding brings the old directions back
-        basis[own], image = fresh.T, product(wide, product(tall, fresh))
-        near = basis[recent : own.stop]  # the image is at right angles to all earlier panels
-        small[own, recent : own.stop] = parts = (near @ image).T
+        basis[own] = fresh.T
+        image = product(wide, product(tall, fresh))
+        near = basis[recent]  # the image is at right angles to all earlier panels
+        parts = near @ image
+        small[own, recent] = parts.T
         # The noise supplies new directions when those of a matrix of low rank have run out.
         noise = 1e-5 * np.abs(small[: own.stop].diagonal()).max() / np.sqrt(shape[0])
-        fresh = image - near.T @ parts.T + float(noise) * (rng.random(shape, np.float32) - 0.5)
+        fresh = image - near.T @ parts + float(noise) * (rng.random(shape, np.float32) - 0.5)
     return basis, small
 
 

@@ -16,12 +16,14 @@ from lshlib.engine.rows import Rows
 from lshlib.helpers.errors import InputError, at_least_zero, unknown, whole_number
 from lshlib.helpers.workers import Workers
 from lshlib.index import Index
-from lshlib.recommend.models import Recommender
-from lshlib.recommend.profiles import feature_table, item_profiles
+from lshlib.recommend.item_profiles import feature_table, item_profiles
+from lshlib.recommend.person import Person
+from lshlib.recommend.recommender import Recommender
 from lshlib.search.neighbor_measures import row_means, with_values
 
 PROFILES = ("centered", "plain")
-CALIBRATION_USERS = 1000
+CALIBRATION_USERS = 1000  # whose ratings the line from cosines to ratings is fitted to
+BATCH = 20_000  # predictions made at once
 
 
 @dataclass(eq=False)
@@ -55,7 +57,8 @@ class ContentBased(Recommender):
 
     def user_profile(self, user: Any) -> pd.Series:
         """The user's weights, highest first."""
-        return self._named(self._tastes(self._position(self._trained().users, user)))
+        ratings = self._trained()
+        return self._named(self._user_profiles(ratings.matrix[self._position(ratings.users, user)]))
 
     def _position(self, known: pd.Index, wanted: Any) -> np.ndarray:
         found = locate(known, wanted)
@@ -80,7 +83,8 @@ class ContentBased(Recommender):
                 f"The index of features holds none of the item ids, such as {ratings.items[0]}. "
                 "Use features.set_index(the column of item ids)."
             )
-        if (new := places < 0).any():
+        new = places < 0
+        if new.any():
             self._items = ratings.items.append(table.index[new])
             places[new] = len(ratings.items) + np.arange(new.sum())
         entries = profiles.tocoo()
@@ -93,44 +97,57 @@ class ContentBased(Recommender):
                 _numbered(self._profiles), "plain-cosine", banding=self.banding, seed=self.seed
             )
 
-    def _weights(self, users: np.ndarray) -> sparse.csr_array:
-        """How much each rated item adds to each user's profile."""
-        rated = self._ratings.matrix[users]
-        sizes, weights = np.diff(rated.indptr), np.ones(rated.nnz)
+    def _weights(self, rows: sparse.csr_array) -> sparse.csr_array:
+        """For each row of ratings, how much each of its items adds to the user's profile."""
+        sizes = np.diff(rows.indptr)
+        weights = np.ones(rows.nnz)
         if self.profile == "centered":
-            centered = rated.data - row_means(rated)
-            varied = with_values(rated, np.abs(centered) > 1e-12 * np.abs(rated.data)).sum(axis=1) > 0
+            centered = rows.data - row_means(rows)
+            off_the_mean = np.abs(centered) > 1e-12 * np.abs(rows.data)  # by more than rounding
+            varied = with_values(rows, off_the_mean).sum(axis=1) > 0
             weights = np.where(np.repeat(varied, sizes), centered, 1)
-        return with_values(rated, weights / np.repeat(sizes, sizes))
+        return with_values(rows, weights / np.repeat(sizes, sizes))
 
-    def _tastes(self, users: np.ndarray) -> sparse.csr_array:
-        return self._weights(users) @ self._profiles[: len(self._ratings.items)]
+    def _user_profiles(self, rows: sparse.csr_array) -> sparse.csr_array:
+        return self._weights(rows) @ self._profiles[: rows.shape[1]]
 
-    def _dots(self, tastes: sparse.csr_array, a: np.ndarray, items: np.ndarray) -> np.ndarray:
-        rows = Rows.of(sparse.vstack([tastes, self._profiles], format="csr"), binary=False)
+    def _dots(self, users: sparse.csr_array, a: np.ndarray, items: np.ndarray) -> np.ndarray:
+        """The dot product of the profiles users[a[k]] and those of items[k]."""
+        rows = Rows.of(sparse.vstack([users, self._profiles], format="csr"), binary=False)
         with Workers() as workers:
-            return verify.dots(rows, a, items + tastes.shape[0], workers)
+            return verify.dots(rows, a, items + users.shape[0], workers)
 
     def _cosines(self, u: np.ndarray, i: np.ndarray) -> np.ndarray:
-        cosines, order = np.empty(len(u)), np.argsort(u, kind="stable")
-        for first in range(0, len(u), 20_000):
-            some = order[first : first + 20_000]
+        cosines = np.empty(len(u))
+        by_user = np.argsort(u, kind="stable")
+        for first in range(0, len(u), BATCH):
+            some = by_user[first : first + BATCH]
             users, a = np.unique(u[some], return_inverse=True)
-            tastes = self._tastes(users)
-            cosines[some] = self._dots(tastes, a, i[some]) / (_lengths(tastes)[a] * self._lengths[i[some]])
+            profiles = self._user_profiles(self._ratings.matrix[users])
+            lengths = _lengths(profiles)[a] * self._lengths[i[some]]
+            cosines[some] = self._dots(profiles, a, i[some]) / lengths
         return cosines
 
     @cached_property
     def _line(self) -> tuple[float, float]:
         """The slope and intercept of rating − baseline against the cosine."""
         users = np.random.default_rng(0).permutation(len(self._ratings.users))[:CALIBRATION_USERS]
-        weights, tastes = self._weights(users).tocoo(), self._tastes(users)
-        a, i, w = weights.row.astype(np.int64), weights.col.astype(np.int64), weights.data
-        dots, own, whole = self._dots(tastes, a, i), self._lengths[i] ** 2, _lengths(tastes)[a] ** 2
-        rest = whole - 2 * w * dots + w * w * own  # |profile − w · item|²
-        usable = rest > 1e-9 * whole
-        cosines = (dots - w * own)[usable] / np.sqrt((rest * own)[usable])
-        errors = (self._ratings.matrix[users].data - self._baseline.at(users[a], i))[usable]
+        rows = self._ratings.matrix[users]
+        profiles = self._user_profiles(rows)
+        weights = self._weights(rows).tocoo()
+        a = weights.row.astype(np.int64)
+        i = weights.col.astype(np.int64)
+        w = weights.data
+
+        # Each rated item is compared with the rest of its user's profile, which is profile − w · item.
+        dots = self._dots(profiles, a, i)
+        item_squared = self._lengths[i] ** 2
+        profile_squared = _lengths(profiles)[a] ** 2
+        rest_squared = profile_squared - 2 * w * dots + w * w * item_squared
+        usable = rest_squared > 1e-9 * profile_squared  # more than rounding is left
+        cosines = (dots - w * item_squared)[usable] / np.sqrt((rest_squared * item_squared)[usable])
+
+        errors = (rows.data - self._baseline.at(users[a], i))[usable]
         if len(cosines) < 2 or cosines.std() < 1e-9:
             return 0.0, 0.0
         slope = max(np.cov(cosines, errors, bias=True)[0, 1] / cosines.var(), 0)
@@ -141,24 +158,26 @@ class ContentBased(Recommender):
         if not self._ratings.rated:
             return cosines
         slope, intercept = self._line
-        return (
-            self._baseline.at(u, np.where(i < len(self._ratings.items), i, -1)) + intercept + slope * cosines
-        )
+        return self._baseline.at(u, self._in_training(i)) + intercept + slope * cosines
 
-    def _ranking(self, users: np.ndarray) -> np.ndarray:
-        tastes = self._tastes(users)
+    def _ranking(self, rows: sparse.csr_array) -> np.ndarray:
+        profiles = self._user_profiles(rows)
         if self._index is None:
-            cosines = (tastes @ self._profiles.T).toarray() / np.outer(_lengths(tastes), self._lengths)
+            cosines = (profiles @ self._profiles.T).toarray() / np.outer(_lengths(profiles), self._lengths)
         else:
-            found = self._index.query_many(_numbered(tastes), k=len(self._items))
-            cosines = np.full((len(users), len(self._items)), np.nan)
+            found = self._index.query_many(_numbered(profiles), k=len(self._items))
+            cosines = np.full((rows.shape[0], len(self._items)), np.nan)
             cosines[found["a"], found["b"]] = found["similarity"]
         return np.where(cosines > 1e-12, cosines.round(12), np.nan)  # rounded, so that equal profiles tie
 
-    def _reasons(self, user: int, items: np.ndarray) -> list[str]:
-        shared = sparse.csr_array(self._profiles[items] * self._tastes(np.array([user])).toarray())
-        parts = (self._named(shared[k : k + 1]) for k in range(len(items)))
-        return [f"matches your profile on {', '.join(part[part > 0].index[:3])}" for part in parts]
+    def _reasons(self, person: Person, items: np.ndarray) -> list[str]:
+        """The cosine is a sum over the terms. These are the three that add most."""
+        products = sparse.csr_array(self._profiles[items] * self._user_profiles(person.row).toarray())
+        reasons = []
+        for k in range(len(items)):
+            terms = self._named(products[k : k + 1])
+            reasons.append(f"matches your profile on {', '.join(terms[terms > 0].index[:3])}")
+        return reasons
 
 
 def _lengths(matrix: sparse.csr_array) -> np.ndarray:
