@@ -1,4 +1,4 @@
-"""A real JupyterLab on loopback, and Chromium to use it with."""
+"""Two ways to run a notebook: in this process, or in a real JupyterLab on loopback, through Chromium."""
 
 import json
 import os
@@ -12,11 +12,35 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import psutil
 import pytest
 
+from lshlib.study.params.templates import BUILT_IN
+
 PATIENCE = 180  # seconds: only a failure waits this long, and a first run has kernels to compile
+
+
+@pytest.fixture
+def execute(monkeypatch, tmp_path):
+    """Runs a notebook's cells in this process, from an empty folder. Returns its variables and its prose."""
+    said = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        "IPython.display.display", lambda data, **_: said.append(data.get("text/markdown", ""))
+    )
+    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
+
+    def run(name, **parameters):
+        names = {}
+        with plt.rc_context():
+            for cell in nbformat.read(BUILT_IN / "notebooks" / f"{name}.ipynb", as_version=4).cells:
+                exec(cell.source if cell.cell_type == "code" else "", names)
+                names |= parameters if "parameters" in cell.metadata.get("tags", []) else {}
+        return names, " ".join(" ".join(said).split())
+
+    return run
 
 
 def wait_for(condition):

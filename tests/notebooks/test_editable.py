@@ -8,7 +8,14 @@ import pytest
 
 from lshlib.study.params.templates import BUILT_IN
 
-LESSONS = ["01-start-here", "03-theory", "09-recommendations", "10-hash-families", "11-when-lsh-pays"]
+LESSONS = [
+    "01-start-here",
+    "03-theory",
+    "09-recommendations",
+    "10-hash-families",
+    "11-when-lsh-pays",
+    "14-similar-text",
+]
 SHOWING = {"study.table", "study.figure", "study.say", "study.answer"}
 
 

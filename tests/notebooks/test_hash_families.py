@@ -5,8 +5,6 @@ import sys
 from itertools import combinations
 from pathlib import Path
 
-import matplotlib.pyplot as plt
-import nbformat
 import numpy as np
 import pytest
 from reference import brute_force, clustered
@@ -19,27 +17,6 @@ from lshlib.study.params.templates import BUILT_IN, find_notebook
 NAMES = ["Permutations", "LinearHashes", "BBitMinHash", "OnePermutation", "OrthogonalPlanes"]
 MANUAL = (Path(__file__).parents[2] / "docs" / "families.md").read_text("utf-8")
 plain = study.beside("hash_families.py")
-
-
-@pytest.fixture
-def execute(monkeypatch, tmp_path):
-    """Runs a notebook's cells in this process, from an empty folder. Returns its variables and its prose."""
-    said = []
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        "IPython.display.display", lambda data, **_: said.append(data.get("text/markdown", ""))
-    )
-    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
-
-    def run(name, **parameters):
-        names = {}
-        with plt.rc_context():
-            for cell in nbformat.read(BUILT_IN / "notebooks" / f"{name}.ipynb", as_version=4).cells:
-                exec(cell.source if cell.cell_type == "code" else "", names)
-                names |= parameters if "parameters" in cell.metadata.get("tags", []) else {}
-        return names, " ".join(" ".join(said).split())
-
-    return run
 
 
 @pytest.mark.parametrize("name", NAMES)
