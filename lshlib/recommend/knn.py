@@ -28,7 +28,7 @@ from lshlib.recommend.top_items import Scored, best, block_length, floors, reach
 from lshlib.search.neighbor_measures import Baseline, choose_measure, rows_for
 
 FORMULAS = ("baseline", "weighted", "mean")
-INVERTING = 20  # putting a rating into an inverted index costs about as much as reading this many
+INVERTING = 20  # putting a rating into an inverted index is taken to cost as much as reading this many
 
 
 class Voters(NamedTuple):
@@ -431,9 +431,8 @@ class ItemKNN(_KNN):
         for voters in self._voters(person, items):
             lift = voters.similarities
             if person.rated:
-                lift = lift * (
-                    voters.ratings - (self._sided.mean + bias + self._sided.rows[voters.positions])
-                )
+                baselines = self._sided.mean + bias + self._sided.rows[voters.positions]
+                lift = lift * (voters.ratings - baselines)
             most = np.argsort(-lift, kind="stable")[:2]
             if lift[most[-1]] <= 0:
                 most = most[:1]

@@ -79,7 +79,8 @@ class Recommender:
         else:
             person = self._user_at(self._located(_one_id(user))[0])
 
-        if person.position == NEW and len(person.items):
+        unknown_taste = person.position == NEW and not len(person.items)
+        if person.position == NEW and not unknown_taste:
             items, scores = self._newcomer_list(person, n)
         else:
             (items,), (scores,) = self._top(np.array([person.position]), n)
@@ -88,7 +89,7 @@ class Recommender:
 
         reasons = np.array(self._popular_reasons(items), object)
         personal = ~np.isnan(scores)
-        if len(person.items) and personal.any():
+        if personal.any() and not unknown_taste:
             reasons[personal] = self._reasons(person, items[personal])
             if person.rated:
                 scores = self._shown(scores)

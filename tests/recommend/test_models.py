@@ -88,6 +88,12 @@ def test_a_single_listed_neighbor_gives_its_own_ratings(tastes):
     np.testing.assert_allclose(np.nan_to_num(model.predict(1, tastes.items, fallback=False)), theirs)
 
 
+def test_a_listed_neighbor_speaks_for_a_user_without_ratings():
+    near = pd.DataFrame({"a": [0], "b": [1], "similarity": [0.5]})
+    model = UserKNN(formula="mean").fit(sparse.csr_array([[0, 0], [3, 0], [1, 5]]), neighbors=near)
+    assert model.recommend(0, 1)["reason"][0] == "rated 3 on average by 1 similar user (nearest: user 1)"
+
+
 @pytest.mark.parametrize("rated", [True, False])
 @pytest.mark.parametrize("make", MODELS)
 def test_lists_and_strangers(make, rated, tastes):
