@@ -108,3 +108,5 @@ reports:
       real_data: [movielens, groceries, groceries-baskets, groceries-promotions]
       standin_users: [10370, 30000, 103703, 300000, 1037030]
       time_limit: 600
+  - 12-reproduction
+  - 13-your-results

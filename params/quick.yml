@@ -9,7 +9,7 @@ jobs: 2
 signature_lengths: [16, 64, 256, 1024]
 
 experiments:
-  # Most of the settings of Hermes and Violaris (2020), Tables 1 to 3.
+  # The 24 settings of Hermes and Violaris (2020), Tables 1 to 3.
   - name: tables
     measure: jaccard
     luck: 200
@@ -17,11 +17,17 @@ experiments:
       - {signature_threshold: [0.47, 0.48, 0.49, 0.50], length: 150, rows: 5, bands: 30}
       - {signature_threshold: 0.44, length: 150, rows: 6, bands: 25}
   - name: tables
-    measure: [cosine, discrete-cosine]
+    measure: cosine
     luck: 200
     settings:  # they score two cosine signatures by their angle
+      - {signature_score: angle, signature_threshold: 0.66, length: 112, rows: 14, bands: 8}
+  - name: tables
+    measure: [cosine, discrete-cosine]
+    luck: 200
+    settings:
       - {signature_score: angle, signature_threshold: [0.67, 0.68, 0.69, 0.70], length: 140, rows: 14, bands: 10}
       - {signature_score: angle, signature_threshold: [0.66, 0.67, 0.68], length: 210, rows: 14, bands: 15}
+      - {signature_score: angle, signature_threshold: 0.67, rows: 13, bands: [10, 11]}
 
   # A smaller version of the experiments of Van Geffen and Kraaijenbrink (2020).
   - name: rows
@@ -69,3 +75,5 @@ reports:
     parameters: {max_users: 1000}
   - notebook: 11-when-lsh-pays
     parameters: {row_counts: [3000, 10000], real_data: [movielens], standin_users: [10000, 30000]}
+  - 12-reproduction
+  - 13-your-results

@@ -60,3 +60,6 @@ reports:
     parameters: {seeds: [2020, 20], max_users: 40, closest: 100}
   - notebook: 11-when-lsh-pays
     parameters: {row_counts: [300, 600], row_lengths: [10], thresholds: [0.5], real_data: [], standin_users: [1500]}
+  - notebook: 12-reproduction
+    parameters: {movie_seeds: 20}
+  - 13-your-results

@@ -11,6 +11,23 @@ _TABLES = {
         "measure threshold true_pairs",
         [("jaccard", 0.5, 1205), ("cosine", 0.73, 4704), ("discrete-cosine", 0.73, 2346)],
     ),
+    # From a published list of the true Jaccard pairs: how many lie between the row above and this similarity.
+    "jaccard-pairs": (
+        "similarity pairs",
+        [
+            (0.505, 351),
+            (0.51, 273),
+            (0.515, 200),
+            (0.52, 111),
+            (0.53, 157),
+            (0.54, 59),
+            (0.55, 29),
+            (0.6, 23),
+            (1.0, 2),
+        ],
+    ),
+    # Of the whole Netflix Prize set, before the assignment's users were selected.
+    "stars": ("rating share", [(1, 0.046), (2, 0.101), (3, 0.287), (4, 0.336), (5, 0.231)]),
     # Sjoerd Hermes and Miltiades Violaris (2020), Tables 1 to 3: means and ranges over five seeds.
     "hermes-violaris": (
         "measure threshold signature_threshold rows bands signature_pairs found least most seconds",
@@ -59,11 +76,23 @@ _TABLES = {
             ("cosine", 0.73, 0.73, 33, 3, 1_257, 899, None, 11.18),
         ],
     ),
+    # Their Table 1: the number of ratings per user and per item.
+    "rating-counts": (
+        "per mean std min 25% 50% 75% max",
+        [
+            ("user", 628.96, 353.62, 300, 385, 514, 747, 2_997),
+            ("item", 3_670.54, 9_682.38, 2, 104, 345, 1_952, 89_173),
+        ],
+    ),
 }
 
 
 def published(name: str) -> pd.DataFrame:
-    """Figures published for the real Netflix file: "true-pairs", or a report by its authors' names."""
+    """Figures published for the real Netflix file.
+
+    "hermes-violaris" and "van-geffen-kraaijenbrink" are those reports' searches. "true-pairs",
+    "jaccard-pairs", "rating-counts" and "stars" describe the data.
+    """
     if name not in _TABLES:
         raise unknown("published table", name, _TABLES)
     columns, rows = _TABLES[name]
