@@ -83,9 +83,9 @@ def hermes_table(table: pd.DataFrame, origin: str) -> Verdict:
     near = within_factor(run.signature_pairs, run.scaled_signature_pairs)
     return judged(
         [*overlaps, *near],
-        f"{ON_DATA[origin]}, our recall ({recall}) overlaps theirs ({_span(run.published_recall, '.0%')}) in "
-        f"{overlaps.sum()} of {counted(len(run), 'row')}, and the signature pairs are within a factor of "
-        f"{FACTOR} in {near.sum()}{_left_out(table, run)}",
+        f"{ON_DATA[origin]}, recall is {recall} against their {_span(run.published_recall, '.0%')}, the "
+        f"seeds' ranges overlap in {overlaps.sum()} of {counted(len(run), 'row')}, and in {near.sum()} the "
+        f"signature pairs are within a factor of {FACTOR}{_left_out(table, run)}",
     )
 
 
@@ -96,11 +96,12 @@ def hermes_figure(errors: pd.DataFrame, origin: str) -> Verdict:
         return Verdict("Not run", "this needs a cosine search, and two or more signature lengths")
     typical = (angle.error**2).groupby(angle.length).mean() ** 0.5
     bias = angle.error.groupby(angle.length).mean()
+    falls = typical.diff().dropna() < 0
     return judged(
-        typical.diff().dropna() < 0,
-        f"{ON_DATA[origin]}, the typical error of their score goes from {typical.iloc[0]:.3f} at "
-        f"h = {typical.index[0]:,} to {typical.iloc[-1]:.3f} at h = {typical.index[-1]:,}, where its bias is "
-        f"{bias.iloc[-1]:+.3f}",
+        falls,
+        f"{ON_DATA[origin]}, the typical error of their score falls in {falls.sum()} of "
+        f"{counted(len(falls), 'step')}, and goes from {typical.iloc[0]:.3f} at h = {typical.index[0]:,} to "
+        f"{typical.iloc[-1]:.3f} at h = {typical.index[-1]:,}, where its bias is {bias.iloc[-1]:+.3f}",
     )
 
 
@@ -152,13 +153,11 @@ def geffen_rows(table: pd.DataFrame, origin: str) -> Verdict:
     by_rows = [_falls(found[cut]) for cut in filters]
     by_filter = [_falls(found.loc[rows]) for rows in found.index[found.count(axis=1) >= 2]]
     reason = (
-        f"{ON_DATA[origin]}, shorter bands, and more of them, find more pairs at {sum(by_rows)} of "
+        f"{ON_DATA[origin]}, the pairs found fall steadily with longer and fewer bands at {sum(by_rows)} of "
         f"{counted(len(by_rows), 'value')} of t′"
     )
     if by_filter:
-        reason += (
-            f", and a lower t′ finds more at {sum(by_filter)} of {counted(len(by_filter), 'value')} of r"
-        )
+        reason += f", and with a higher t′ at {sum(by_filter)} of {counted(len(by_filter), 'value')} of r"
     return judged(by_rows + by_filter, reason)
 
 

@@ -145,7 +145,7 @@ def test_verdicts_hold_on_random_parts_of_the_grid_with_random_counts(means, see
     lines = [list(line.sort_values("rows").found) for _, line in on_whole.groupby("signature_threshold")]
     lines = [line for line in lines if len(line) > 1]
     falling = [line for line in lines if line == sorted(line, reverse=True)]
-    assert (f"more pairs at {len(falling)} of {len(lines)} value" if lines else "Not run") in str(rows)
+    assert (f"fewer bands at {len(falling)} of {len(lines)} value" if lines else "Not run") in str(rows)
 
     line = some.query("search == 'jaccard > 0.5' and rows == 6 and signature_threshold == 0.42")
     steps = np.diff(line.sort_values("bands").found)
