@@ -1,9 +1,6 @@
 """The public calls for experiments: one stage at a time, and many bandings at once."""
 
-from collections import deque
 from collections.abc import Iterable
-from dataclasses import replace
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +8,14 @@ import pandas as pd
 
 from lshlib.core.banding import MAX_LENGTH, Banding, family_for
 from lshlib.core.families import Family, get_family
-from lshlib.core.funnel import Funnel
 from lshlib.core.measures import Goal, Measure, get_measure
 from lshlib.core.search import BATCH, Vectors, spans
 from lshlib.data.loading import load
-from lshlib.data.ratings import Ratings
 from lshlib.helpers import contracts, usercode
 from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
-from lshlib.search import Request, Search, on_core
+from lshlib.search import Request, on_core
+from lshlib.search.grids import SECONDS, Grid
 from lshlib.search.trimming import long_enough
 
 if TYPE_CHECKING:
@@ -99,61 +95,68 @@ def compare_bandings(
     measure: Any,
     bandings: Iterable[Banding],
     *,
-    threshold: float | None = None,
-    radius: float | None = None,
+    threshold: float | Iterable[float] | None = None,
+    radius: float | Iterable[float] | None = None,
     inclusive: bool = False,
     min_shared: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     memory: float | None = None,
 ) -> pd.DataFrame:
-    """The funnel of `similar_pairs` for each banding, a row each, with the work shared.
+    """The funnel of `similar_pairs` for each banding, a row each, at about the price of the longest ones.
 
-    The data is signed once for each family, at the longest h (for a family of your own, once for each h),
-    and searched once for all the t' of the same rows and bands. A row's seconds are what it would take
-    alone: the signing scaled by its h, the whole search, and the verification scaled by its number of
-    signature pairs. The columns `family` and `signature_score` are there if any banding sets them.
+    With a list for `threshold` or `radius`, there is a row for each value and banding, and a first column
+    of that name. The columns `family` and `signature_score` are there if any banding sets them.
+
+    The counts are exactly those of single runs. The data is signed with the longest signature, since the
+    shorter ones are its beginnings. For each r it is searched once, with the largest b, since the bands of
+    a smaller b are the first bands of a larger one. A pair is a candidate for every b that includes the
+    first band in which it agrees, and its running count of agreeing hashes tells which filters t' it passes
+    at each b. A pair that passes any of them is verified once, and its score serves every threshold.
+
+    Two cases share less. A family of your own is tried on a few rows at every length, and if its longer
+    signatures do not begin with its shorter ones, the data is signed and searched for each length.
+    Euclidean bandings without a `width` are signed and searched for each radius, which sets their width.
+
+    The seconds are estimates of what a setting would take alone. The signing is timed at the shortest and
+    the longest length, and interpolated. The search is scaled by the setting's bands and by the pairs in
+    their buckets, and the verification by its signature pairs. With the same r and t', a setting is never
+    given fewer seconds than one with fewer bands.
     """
-    goal = Goal.of(measure, threshold=threshold, radius=radius, inclusive=inclusive, min_shared=min_shared)
-    bandings, ratings = list(bandings), load(data)
+    limit = "threshold" if radius is None else "radius"
+    limits = {"threshold": threshold, "radius": radius}
+    given: Any = limits[limit]
+    is_list = pd.api.types.is_list_like(given)
+    goals = []
+    for value in given if is_list else [given]:
+        one: dict[str, Any] = limits | {limit: value}
+        goals.append(Goal.of(measure, **one, inclusive=inclusive, min_shared=min_shared))
+    if not goals:
+        raise InputError(f"The list for {limit} is empty. Give at least one value.")
+    bandings = list(bandings)
     for banding in bandings:
         if not isinstance(banding, Banding):
             raise InputError(f"Expected a lshlib.Banding, not {banding!r}.")
+    grid = Grid(bandings, goals, Request(goals[0], seed=seed, memory=memory))
     with Workers(threads) as workers:
-        funnels = _funnels(ratings, bandings, Request(goal, seed=seed, memory=memory), workers)
-    table = pd.DataFrame([_row(*both) for both in zip(bandings, funnels, strict=True)])
-    usual = {"family": lambda b: b.family is None, "signature_score": lambda b: b.signature_score == "share"}
-    return table.drop(columns=[name for name in usual if all(map(usual[name], bandings))], errors="ignore")
+        measured = grid.measured(long_enough(load(data).matrix, goals[0]), workers)
+
+    columns: dict[str, Any] = {}
+    if is_list:
+        columns[limit] = np.repeat([goal.threshold for goal in goals], len(bandings))
+    settings = bandings * len(goals)
+    columns["signature_threshold"] = [banding.signature_threshold for banding in settings]
+    for name, values in {"length": grid.lengths, "rows": grid.rows, "bands": grid.bands}.items():
+        columns[name] = np.tile(values, len(goals))
+    for name, values in measured.items():
+        columns[name] = values.ravel()
+    columns["seconds"] = sum(columns[name] for name in SECONDS)
+    if any(banding.family is not None for banding in bandings):
+        columns["family"] = [_name_of(banding.family) for banding in settings]
+    if any(banding.signature_score != "share" for banding in bandings):
+        columns["signature_score"] = [banding.signature_score for banding in settings]
+    return pd.DataFrame(columns)
 
 
-def _funnels(ratings: Ratings, bandings: list[Banding], request: Request, workers: Workers) -> list[Funnel]:
-    requests = [replace(request, banding=banding) for banding in bandings]
-    if on_core.is_small(sum(on_core.signing_cost(ratings.matrix, banding.length) for banding in bandings)):
-        searches = [Search(ratings, one, workers) for one in requests]
-        if all(isinstance(search.backend, on_core.CoreBackend) for search in searches):
-            runs = [search.start() for search in searches]
-            deque(chain(*runs), maxlen=0)
-            return [run.funnel for run in runs]
-    from lshlib.engine.rows import Rows
-    from lshlib.engine.sharing import funnels
-
-    plans = [one.fixed_plan(len(ratings.users)) for one in requests]
-    rows = Rows.of(long_enough(ratings.matrix, request.goal), binary=request.goal.measure.binary)
-    return funnels(rows, request.goal, plans, request.seed, workers)
-
-
-def _row(banding: Banding, funnel: Funnel) -> dict[str, Any]:
-    stages = {"sign_seconds": "sign", "band_seconds": "search", "verify_seconds": "verify"}
-    seconds = {column: funnel.seconds.get(stage, 0.0) for column, stage in stages.items()}
-    family = banding.family
-    return {
-        **{name: getattr(banding, name) for name in ("signature_threshold", "length", "rows", "bands")},
-        **{
-            name: getattr(funnel, name)
-            for name in ("candidates", "signature_pairs", "found", "largest_bucket")
-        },
-        **seconds,
-        "seconds": sum(seconds.values()),
-        "family": family if isinstance(family, str | None) else type(get_family(family)).__name__,
-        "signature_score": banding.signature_score,
-    }
+def _name_of(family: Any) -> str | None:
+    return family if isinstance(family, str | None) else type(get_family(family)).__name__

@@ -1,70 +1,225 @@
-"""Many bandings at once: sign once for each family, and search once for all the filters of a shape."""
+"""One pass over a ladder of bandings, by kernels. ladder.py says why one pass is enough."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
+from scipy.sparse import csr_array
 
-from lshlib.core.funnel import Funnel, unpack
+from lshlib.core.families import Family
 from lshlib.core.measures import Goal
-from lshlib.engine.buckets import signature_pairs
+from lshlib.engine import forecast
+from lshlib.engine.bits import CHUNK, differences, lowest_bit, popcount
+from lshlib.engine.buckets import Bands, Share
+from lshlib.engine.jit import kernel
+from lshlib.engine.ladder import Climb, Ladder
 from lshlib.engine.plans import Hashing
 from lshlib.engine.rows import Rows
-from lshlib.engine.screen import FOLD_AFTER, Screen
 from lshlib.engine.signatures import Signatures
 from lshlib.engine.signing import sign
 from lshlib.engine.verify import verified
+from lshlib.helpers import progress
 from lshlib.helpers.workers import Workers
 
-
-def funnels(rows: Rows, goal: Goal, plans: list[Hashing], seed: int, workers: Workers) -> list[Funnel]:
-    """Each plan's funnel, with the seconds that it would take alone."""
-    screen, done, by_signing = Screen(rows), dict[int, Funnel](), dict[object, list[int]]()
-    for number, plan in enumerate(plans):
-        # Only a built-in family's signature is known to begin with the shorter ones.
-        key = plan.family if plan.family.built_in else (id(plan.family), plan.length)
-        by_signing.setdefault(key, []).append(number)
-    for numbers in by_signing.values():
-        served, clock, results = [plans[number] for number in numbers], Funnel(), dict[Hashing, Funnel]()
-        with clock.timing("sign"):
-            signed = sign(
-                served[0].family, rows, max(plan.length for plan in served), seed, workers, narrow=True
-            )
-        for shape in dict.fromkeys(replace(plan, least=0) for plan in served):
-            cuts = [plan for plan in served if replace(plan, least=0) == shape]
-            funnel = Funnel(seconds={"sign": clock.seconds["sign"] * shape.length / signed.length})
-            results |= _one_pass(
-                rows, goal, signed.shortened(shape.length), cuts, seed, workers, funnel, screen
-            )
-        done |= {number: results[plans[number]] for number in numbers}
-    return [done[number] for number in range(len(plans))]
+TILE = 2**17  # bytes of signatures that stay in the cache
+PAIRS = 50_000  # in one task, when verified pairs are graded
+WORD = 1.0  # nanoseconds to read 64 agreements, beyond comparing the hashes
+RUNG = 1.5  # nanoseconds to grade a pair on one rung
+ANY_BAND = -1
+SAME, BEFORE = range(2)  # kept for each word: a bit for each agreeing hash, and how many agree before it
 
 
-def _one_pass(
-    rows: Rows,
-    goal: Goal,
-    signed: Signatures,
-    cuts: list[Hashing],
-    seed: int,
-    workers: Workers,
-    funnel: Funnel,
-    screen: Screen,
-) -> Iterator[tuple[Hashing, Funnel]]:
-    """Search with the lowest t', and count the pairs by their number of agreeing hashes."""
-    inherited = screen.seconds  # folding that this search alone would have to do itself
-    passed, found = np.zeros((2, signed.length + 1), np.int64)
+class Layout(NamedTuple):
+    """Where a ladder's bands and rungs end, when a pair's agreements are bits in words of 64."""
 
-    def tallied() -> Iterator[np.ndarray]:
-        lowest = min(cuts, key=lambda plan: plan.least)
-        for packed in signature_pairs(signed, rows.live, lowest, seed, workers, funnel):
-            passed[:] += np.bincount(signed.agreeing(*unpack(packed)), minlength=len(passed))
-            yield packed
+    band_of: np.ndarray  # each hash
+    band_ends: np.ndarray  # a bit at the last hash of each band
+    last_words: np.ndarray  # the word in which each rung ends
+    last_masks: np.ndarray  # and the rung's bits in that word
+    next_rung: np.ndarray  # for each band, the first rung that has it
+    fewest: np.ndarray  # for each rung, the agreeing hashes that any filter from there on needs
+    grades: np.ndarray
 
-    for pairs in verified(rows, goal, tallied(), workers, funnel, screen) if len(rows.live) > 1 else ():
-        found += np.bincount(signed.agreeing(pairs.a, pairs.b), minlength=len(found))
-    for plan in cuts:
-        n_passed = int(passed[plan.least :].sum())
-        verifying = funnel.seconds.get("verify", 0.0) * n_passed / max(funnel.signature_pairs, 1)
-        verifying += inherited * min(n_passed / (FOLD_AFTER * len(rows)), 1)
-        n_found, seconds = int(found[plan.least :].sum()), funnel.seconds | {"verify": verifying}
-        yield plan, replace(funnel, signature_pairs=n_passed, found=n_found, seconds=seconds)
+    @classmethod
+    def of(cls, ladder: Ladder) -> "Layout":
+        is_end = np.zeros(-(-ladder.length // 64) * 64, bool)
+        is_end[ladder.rows - 1 : ladder.length : ladder.rows] = True
+        last_hashes = (ladder.rows * ladder.rungs - 1).astype(np.uint64)
+        lowest_filters = (ladder.grades == 0).sum(axis=1)
+        return cls(
+            band_of=(np.arange(ladder.length) // ladder.rows).astype(np.uint32),
+            band_ends=np.packbits(is_end, bitorder="little").view(np.uint64),
+            last_words=last_hashes // 64,
+            last_masks=~np.uint64(0) >> (63 - last_hashes % 64),
+            next_rung=np.searchsorted(ladder.rungs, np.arange(ladder.bands), side="right").astype(np.uint64),
+            fewest=np.minimum.accumulate(lowest_filters[::-1])[::-1].astype(np.uint64),
+            grades=ladder.grades,
+        )
+
+
+class EngineClimber:
+    """Signs the rows of `matrix`, and counts ladders on those signatures."""
+
+    def __init__(self, matrix: csr_array, binary: bool, seed: int, workers: Workers) -> None:
+        self.rows = Rows.of(matrix, binary=binary)
+        self.seed = seed
+        self.workers = workers
+
+    def sign(self, family: Family, length: int) -> Signatures:
+        return sign(family, self.rows, length, self.seed, self.workers, narrow=True)
+
+    def climb(self, family: Family, signatures: Signatures, ladder: Ladder, goals: list[Goal]) -> Climb:
+        climb = Climb(ladder, goals)
+        if len(self.rows.live) < 2:
+            return climb
+        layout = Layout.of(ladder)
+        plan = Hashing(family, ladder.length, ladder.rows, ladder.bands, least=0)
+        collisions = np.zeros(ladder.bands)
+
+        def shares() -> Iterator[Share]:
+            bands = Bands(signatures, self.rows.live, plan, self.seed)
+            with progress.bar(f"Searching bands of {ladder.rows}", ladder.bands) as bar:
+                for band, (parts, largest) in enumerate(self.workers.map(bands.buckets, range(plan.bands))):
+                    climb.largest_bucket[band] = largest
+                    for share in parts:
+                        yield share
+                        bar.update(0.999 / len(parts))
+
+        def compare(share: Share) -> tuple[Share, int, np.ndarray, np.ndarray]:
+            counts = ladder.no_counts()
+            tile = max(8 * TILE // (ladder.length * signatures.bits), 8)
+            candidates, passed = _compare(signatures.array, share, tile, layout, counts)
+            return share, candidates, counts, passed
+
+        def worth_verifying() -> Iterator[np.ndarray]:
+            for share, candidates, counts, passed in self.workers.map(compare, shares()):
+                collisions[share.band] += share.collisions
+                climb.candidates[share.band] += candidates
+                climb.passed += counts
+                yield passed
+
+        for pairs in verified(self.rows, goals[0], worth_verifying(), self.workers, climb.funnel):
+            climb.add_found(pairs, partial(self._count, signatures, ladder, layout))
+        climb.search_seconds = self._search_seconds(climb, ladder, collisions, signatures.bits)
+        return climb
+
+    def _count(
+        self, signatures: Signatures, ladder: Ladder, layout: Layout, a: np.ndarray, b: np.ndarray
+    ) -> np.ndarray:
+        def work(start: int) -> np.ndarray:
+            counts, some = ladder.no_counts(), slice(start, start + PAIRS)
+            _count_pairs(signatures.array, a[some], b[some], layout, counts)
+            return counts
+
+        if len(a) <= PAIRS:
+            return work(0)
+        return np.sum(list(self.workers.map(work, range(0, len(a), PAIRS))), axis=0)
+
+    def _search_seconds(self, climb: Climb, ladder: Ladder, collisions: np.ndarray, bits: int) -> np.ndarray:
+        """The pass's seconds, times the price of a single run on each rung over the price of the pass.
+
+        Both sort the rows into buckets, and look for each collision's first band. Beyond that, a single
+        run compares the whole signatures in every collision, and the pass grades every candidate.
+        """
+        word = WORD + forecast.COMPARE[bits] / 4
+        words_to_band = 1 + ladder.rows * np.arange(ladder.bands) // 64
+        each_band = forecast.BAND + forecast.BUCKET * len(self.rows.live)
+        each_band += collisions * (forecast.COLLISION + word) + climb.candidates * word * words_to_band
+        common = each_band.cumsum()[ladder.rungs - 1]
+        comparing = forecast.COMPARE[bits] * np.ceil(ladder.rows * ladder.rungs / CHUNK)
+        single = common + comparing * collisions.cumsum()[ladder.rungs - 1]
+        grading = word * ladder.length / 64 + RUNG * len(ladder.rungs)
+        return climb.funnel.seconds["search"] * single / (common[-1] + grading * climb.candidates.sum() / 2)
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def _grade(
+    signatures: np.ndarray,
+    a: int,
+    b: int,
+    only_band: int,
+    layout: Layout,
+    room: np.ndarray,
+    counts: np.ndarray,
+) -> int:
+    """Count rows a and b on every rung that has the first band in which they agree. Returns their best grade.
+
+    If that is not `only_band`, nothing is counted and the result is −1; with `ANY_BAND`, any band will do.
+    Adding ones to a band's differences, all but its last, carries into the last place unless there are none.
+    """
+    one, n_words = np.uint64(1), np.uint64(len(layout.band_ends))
+    word = agreeing = carry = intact = np.uint64(0)
+    while word < n_words and not intact:
+        different = differences(signatures, a, signatures, b, word)
+        inner = ~layout.band_ends[word]
+        total = (different & inner) + inner + carry
+        carry = (different & inner | inner & ~total) >> np.uint64(63)
+        intact = ~(total | different | inner)
+        room[word, SAME] = ~different
+        room[word, BEFORE] = agreeing
+        agreeing += np.uint64(popcount(~different))
+        word += one
+    if not intact:
+        return -1
+    band = layout.band_of[np.uint64(64) * (word - one) + np.uint64(lowest_bit(intact))]
+    if only_band != ANY_BAND and band != only_band:
+        return -1
+    while word < n_words:
+        room[word, SAME] = ~differences(signatures, a, signatures, b, word)
+        room[word, BEFORE] = agreeing
+        agreeing += np.uint64(popcount(room[word, SAME]))
+        word += one
+    first = layout.next_rung[band]
+    last = n_words - one
+    if (
+        room[last, BEFORE] + np.uint64(popcount(room[last, SAME] & layout.last_masks[-1]))
+        < layout.fewest[first]
+    ):
+        return 0
+    best = 0
+    for rung in range(first, np.uint64(len(counts))):
+        last = layout.last_words[rung]
+        agreeing = room[last, BEFORE] + np.uint64(popcount(room[last, SAME] & layout.last_masks[rung]))
+        grade = layout.grades[rung, agreeing]
+        counts[rung, grade] += 1
+        best = max(best, grade)
+    return best
+
+
+@kernel
+def _compare(
+    signatures: np.ndarray, share: Share, tile: int, layout: Layout, counts: np.ndarray
+) -> tuple[int, np.ndarray]:
+    """How many pairs first collide in this share, and those of them, packed, that pass some filter.
+
+    A pair counts only in the first band in which it agrees, and so once.
+    """
+    members, ends, start, stop = share.members, share.ends, share.start, share.stop
+    room = np.empty((len(layout.band_ends), 2), np.uint64)
+    passed = np.empty(share.collisions + 1, np.int64)
+    n_passed = n_candidates = 0
+    first = start
+    for low in range(start, ends[stop - 1], tile):  # each stretch of members meets the earlier ones
+        while ends[first] <= low:
+            first += 1
+        for i in range(first, min(low + tile, stop)):
+            a = int(members[i])
+            for j in range(max(i + 1, low), min(ends[i], low + tile)):
+                b = int(members[np.uint64(j)])
+                best = _grade(signatures, a, b, share.band, layout, room, counts)
+                passed[np.uint64(n_passed)] = np.int64(a) << 32 | b
+                n_candidates += best >= 0
+                n_passed += best > 0
+    return n_candidates, passed[:n_passed].copy()
+
+
+@kernel
+def _count_pairs(
+    signatures: np.ndarray, a: np.ndarray, b: np.ndarray, layout: Layout, counts: np.ndarray
+) -> None:
+    """Count the candidates (a[k], b[k]) by rung and grade."""
+    room = np.empty((len(layout.band_ends), 2), np.uint64)
+    for k in range(len(a)):
+        _grade(signatures, a[k], b[k], ANY_BAND, layout, room, counts)

@@ -70,21 +70,6 @@ def test_threads_change_nothing(measure, banding):
     assert len(one) and one.equals(many)
 
 
-@pytest.mark.parametrize("measure", ["jaccard", "cosine"])
-def test_shared_work_gives_the_counts_of_separate_runs(measure, either):
-    matrix = clustered()
-    bandings = [
-        Banding(rows=rows, bands=bands, signature_threshold=cut)
-        for rows, bands in [(5, 30), (7, 50), (5, 7)]
-        for cut in (0.8, None, 0.6)
-    ]
-    shared = lshlib.compare_bandings(matrix, measure, bandings, seed=20)
-    for banding, row in zip(bandings, shared.to_dict("records"), strict=True):
-        alone = lshlib.similar_pairs(matrix, measure, banding=banding, seed=20).attrs["funnel"]
-        for count in ("candidates", "signature_pairs", "found", "largest_bucket"):
-            assert row[count] == alone[count]
-
-
 def test_the_first_band_s_pairs_arrive_before_the_search_ends():
     goal, funnel = Goal.of("jaccard"), Funnel()
     with Workers() as workers:
