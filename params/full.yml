@@ -110,3 +110,5 @@ reports:
       time_limit: 600
   - 12-reproduction
   - 13-your-results
+  - notebook: 14-similar-text
+    data: movielens

@@ -77,3 +77,5 @@ reports:
     parameters: {row_counts: [3000, 10000], real_data: [movielens], standin_users: [10000, 30000]}
   - 12-reproduction
   - 13-your-results
+  - notebook: 14-similar-text
+    data: movielens

@@ -63,3 +63,5 @@ reports:
   - notebook: 12-reproduction
     parameters: {movie_seeds: 20}
   - 13-your-results
+  - notebook: 14-similar-text
+    data: movielens

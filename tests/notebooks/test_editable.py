@@ -10,10 +10,13 @@ from lshlib.study.params.templates import BUILT_IN
 
 LESSONS = [
     "01-start-here",
+    "02-the-data",
     "03-theory",
+    "07-similar-movies",
     "09-recommendations",
     "10-hash-families",
     "11-when-lsh-pays",
+    "12-reproduction",
     "14-similar-text",
 ]
 SHOWING = {"study.table", "study.figure", "study.say", "study.answer"}
