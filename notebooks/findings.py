@@ -288,7 +288,7 @@ def verdict(side: Side) -> str:
         opening = f"**There are too few {rows} to tell likeness from chance.**"
     else:
         opening = f"**Nothing stands out: no {rows} are clearly more alike than chance would make them.**"
-    return f"{opening} {_how_alike(side)}"
+    return f"{opening} {_how_alike(side)}".strip()
 
 
 def leads_with_single_pairs(side: Side) -> bool:
@@ -329,16 +329,16 @@ def _how_alike(side: Side) -> str:
     pair, meaning = side.pairs.iloc[0], MEASURES[side.search.measure]
     shares = f"{pair.shared:,} of the {side.column.counted(pair.either)} that either has"
     closest = f"The closest pair, {_both(side, pair)}, shares {shares}"
-    if meaning.name == "Jaccard":
+    if side.search.measure == "jaccard":
         closest += f" ({percent(pair.similarity)})."
     else:
         closest += f", with a {meaning.name} similarity of {rounded_down(side.pairs.similarity).iloc[0]:.3f}."
     if pair.similarity < meaning.barely:
         return f"**Even the closest {side.row.many} are barely alike.** {closest}"
+    if leads_with_single_pairs(side):
+        return ""  # the answer has named a pair already
     if side.search.beats_chance and side.pairs.similarity[side.pairs.above].median() < meaning.barely:
-        return (
-            f"{closest} **But most pairs above the threshold of {side.search.threshold:g} are barely alike.**"
-        )
+        return f"{closest} **But most of these pairs are barely alike.**"
     return closest
 
 

@@ -18,6 +18,7 @@ SHORTEST_TAIL = 10  # shuffled pairs from which to tell how fast their number fa
 EXPECTATION_MARGIN = 1.5  # a pair must stand out even if chance gave it this many times what it expects
 SIZE_STEP = 1.02  # rows or items whose sizes differ by less are treated alike
 FITTING_ROUNDS = 200
+TINY = 1e-12  # in place of 0, to divide by
 
 
 def relaxed_min_shared(min_shared: int) -> int:
@@ -122,16 +123,21 @@ class Expectation:
     def __init__(self, matrix: csr_array) -> None:
         self._class_of, sizes, n_rows = _size_classes(np.diff(matrix.indptr))
         _, holders, n_items = _size_classes(np.bincount(matrix.indices, minlength=1))
-        y = holders / max(matrix.nnz, 1) + 1e-12
+        y = holders / max(matrix.nnz, 1) + TINY
         x = sizes
         for _ in range(FITTING_ROUNDS):
             x = sizes / ((y / (1 + np.outer(x, y))) @ n_items)
             y = holders / ((x / (1 + np.outer(y, x))) @ n_rows)
         has = 1 - 1 / (1 + np.outer(x, y))
-        # An item with h holders links exactly h(h − 1) ordered pairs of rows. The model is scaled to that.
-        modelled_links = np.maximum((n_rows @ has) ** 2 - n_rows @ has**2, 1e-12)
-        weights = n_items * holders * (holders - 1) / modelled_links
-        self._by_class = (has * weights) @ has.T
+        # An item's number of holders is fixed, so one row having it makes another a little less likely to.
+        variance = has * (1 - has)
+        total_variance = n_rows @ variance + TINY
+        lost_links = total_variance - n_rows @ variance**2 / total_variance
+        # With h holders it links exactly h(h − 1) ordered pairs of rows. The model is scaled to that.
+        links = (n_rows @ has) ** 2 - n_rows @ has**2 - lost_links
+        weights = n_items * holders * (holders - 1) / np.maximum(links, TINY)
+        shared = (has * weights) @ has.T - (variance * weights / total_variance) @ variance.T
+        self._by_class = np.maximum(shared, TINY)
 
     def shared(self, a: ArrayLike, b: ArrayLike) -> np.ndarray:
         return self._by_class[self._class_of[np.asarray(a)], self._class_of[np.asarray(b)]]

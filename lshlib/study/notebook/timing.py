@@ -9,18 +9,18 @@ from lshlib.helpers.progress import compiling
 
 Result = TypeVar("Result")
 _REPEATS = 3
-_ENOUGH = 0.75  # seconds in all, after which work is not repeated
 
 
-def timed(work: Callable[[], Result]) -> tuple[Result, float]:
+def timed(work: Callable[[], Result], *, repeat_for: float = 0.75) -> tuple[Result, float]:
     """The result of `work` and its seconds, less any compiling.
 
-    One short timing says little, so brief work runs up to three times, and the median run counts.
+    One short timing says little, so the work runs up to three times, until that has taken `repeat_for`
+    seconds. The median run counts.
     """
     # Until the engine is loaded, more work goes to the core: a time would depend on what ran before it.
     import_module("lshlib.engine.pipeline")
     runs: list[tuple[Result, float]] = []
-    while len(runs) < _REPEATS and sum(seconds for _, seconds in runs) < _ENOUGH:
+    while len(runs) < _REPEATS and sum(seconds for _, seconds in runs) < repeat_for:
         compiled_before = compiling.seconds
         start = time.perf_counter()
         result = work()
