@@ -9,7 +9,6 @@ dependencies:
   - click>=8.2
   - filelock>=3.13
   - ipykernel>=6.29
-  - ipywidgets>=8.1
   - jinja2>=3.1
   - jupyterlab>=4.2
   - matplotlib>=3.9

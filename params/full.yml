@@ -10,6 +10,21 @@ jobs: 1  # so that each search is timed on all cores, with nothing else running
 signature_lengths: [16, 64, 256, 1024]
 
 experiments:
+  # Grids whose recalls run from low to above 95%. The first one's map opens the front page.
+  - name: grid
+    data: main
+    measure: jaccard
+    settings: {rows: [5, 6, 7, 8], bands: [15, 30, 60, 120, 240], signature_threshold: [0.40, 0.44, 0.48]}
+  - name: grid
+    data: main
+    measure: cosine
+    settings: {rows: [14, 16, 18, 20], bands: [20, 40, 80, 160, 320], signature_threshold: [0.66, 0.69, 0.72]}
+  - name: grid
+    data: movielens
+    measure: jaccard
+    threshold: [0.3, 0.2, 0.4]
+    settings: {rows: [2, 3, 4, 5], bands: [10, 20, 40, 80, 160], signature_threshold: [0.1, 0.2, 0.3]}
+
   # The 24 settings of Hermes and Violaris (2020), Tables 1 to 3.
   - name: tables
     data: main
@@ -38,21 +53,14 @@ experiments:
     data: main
     measure: jaccard
     settings:
-      - {signature_threshold: &filters [0.35, 0.40, 0.42, 0.45, 0.50], rows: 5, bands: 20}
-      - {signature_threshold: *filters, rows: 6, bands: 16}
-      - {signature_threshold: *filters, rows: 7, bands: 14}
-      - {signature_threshold: *filters, rows: 8, bands: 12}
+      - {signature_threshold: &filters [0.35, 0.40, 0.42, 0.45, 0.50], length: 100, rows: [5, 6, 7, 8]}
   - name: rows
     data: main
     first: 30_000_000
     measure: jaccard
     recall: []
     settings:
-      - {signature_threshold: *filters, rows: 4, bands: 25}
-      - {signature_threshold: *filters, rows: 5, bands: 20}
-      - {signature_threshold: *filters, rows: 6, bands: 16}
-      - {signature_threshold: *filters, rows: 7, bands: 14}
-      - {signature_threshold: *filters, rows: 8, bands: 12}
+      - {signature_threshold: *filters, length: 100, rows: [4, 5, 6, 7, 8]}
   # Their Figure 5.
   - name: length
     data: main
@@ -85,8 +93,12 @@ reports:
   - 03-theory
   - 04-signature-error
   - notebook: 05-sweep-report
-    parameters: {experiments: [tables], time_budget: 5}
-  - 06-rows-bands-filters
+    parameters: {experiments: [grid], time_budget: 5}
+  - notebook: 05-sweep-report
+    data: movielens
+    parameters: {time_budget: 0.01}
+  - notebook: 06-rows-bands-filters
+    parameters: {experiments: [grid, rows]}
   - notebook: 07-similar-movies
     data: movielens
     parameters: {seeds_on_all: 5}

@@ -9,19 +9,37 @@ jobs: 2
 signature_lengths: [16, 64, 256, 1024]
 
 experiments:
+  # Grids whose recalls run from low to above 95%. The first one's map opens the front page.
+  - name: grid
+    data: main
+    measure: jaccard
+    settings: {rows: [5, 6, 7, 8], bands: [15, 30, 60, 120, 240], signature_threshold: [0.40, 0.44, 0.48]}
+  - name: grid
+    data: main
+    measure: cosine
+    settings: {rows: [14, 16, 18, 20], bands: [20, 40, 80, 160, 320], signature_threshold: [0.66, 0.69, 0.72]}
+  - name: grid
+    data: movielens
+    measure: jaccard
+    threshold: [0.3, 0.4]
+    settings: {rows: [2, 3, 4, 5], bands: [10, 20, 40, 80, 160], signature_threshold: [0.1, 0.2, 0.3]}
+
   # The 24 settings of Hermes and Violaris (2020), Tables 1 to 3.
   - name: tables
+    data: main
     measure: jaccard
     luck: 200
     settings:
       - {signature_threshold: [0.47, 0.48, 0.49, 0.50], length: 150, rows: 5, bands: 30}
       - {signature_threshold: 0.44, length: 150, rows: 6, bands: 25}
   - name: tables
+    data: main
     measure: cosine
     luck: 200
     settings:  # they score two cosine signatures by their angle
       - {signature_score: angle, signature_threshold: 0.66, length: 112, rows: 14, bands: 8}
   - name: tables
+    data: main
     measure: [cosine, discrete-cosine]
     luck: 200
     settings:
@@ -34,10 +52,7 @@ experiments:
     data: main
     measure: jaccard
     settings:
-      - {signature_threshold: &filters [0.35, 0.40, 0.42, 0.45, 0.50], rows: 5, bands: 20}
-      - {signature_threshold: *filters, rows: 6, bands: 16}
-      - {signature_threshold: *filters, rows: 7, bands: 14}
-      - {signature_threshold: *filters, rows: 8, bands: 12}
+      - {signature_threshold: &filters [0.35, 0.40, 0.42, 0.45, 0.50], length: 100, rows: [5, 6, 7, 8]}
   - name: length
     data: main
     measure: jaccard
@@ -57,13 +72,14 @@ reports:
   - 03-theory
   - 04-signature-error
   - notebook: 05-sweep-report
-    parameters: {experiments: [tables], time_budget: 2}
+    parameters: {experiments: [grid], time_budget: 2}
   - notebook: 00-findings
     data: movielens
   - notebook: 05-sweep-report
     data: movielens
     parameters: {time_budget: 0.5}
-  - 06-rows-bands-filters
+  - notebook: 06-rows-bands-filters
+    parameters: {experiments: [grid]}
   - notebook: 07-similar-movies
     data: movielens
     parameters: {seeds_on_all: 1}

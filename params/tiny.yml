@@ -9,11 +9,11 @@ signature_lengths: [16, 64, 256]
 
 # So few users have hardly any pairs above the usual thresholds.
 experiments:
-  - name: tables
+  - name: grid
     data: main
     measure: jaccard
     threshold: 0.35
-    settings: {signature_threshold: [0.3, 0.35], length: 120, rows: [3, 4]}
+    settings: {signature_threshold: [0.3, 0.35], rows: [3, 4], bands: [20, 40]}
   - name: tables
     data: main
     measure: cosine
@@ -45,8 +45,9 @@ reports:
     parameters: {length: 2000}
   - 04-signature-error
   - notebook: 05-sweep-report
-    parameters: {experiments: [tables], time_budget: 0.1}
-  - 06-rows-bands-filters
+    parameters: {experiments: [grid], time_budget: 0.1}
+  - notebook: 06-rows-bands-filters
+    parameters: {experiments: [rows]}
   - notebook: 07-similar-movies
     data: movielens
     parameters: {seeds: [2020, 20], most_movies: 1000, best_known: 200}

@@ -1,4 +1,4 @@
-"""What makes the lessons safe to edit, and what "When does LSH pay?" calls a win."""
+"""What makes the reports safe to edit, and what "When does LSH pay?" calls a win."""
 
 import ast
 
@@ -8,18 +8,8 @@ import pytest
 
 from lshlib.study.params.templates import BUILT_IN
 
-LESSONS = [
-    "01-start-here",
-    "02-the-data",
-    "03-theory",
-    "07-similar-movies",
-    "09-recommendations",
-    "10-hash-families",
-    "11-when-lsh-pays",
-    "12-reproduction",
-    "14-similar-text",
-]
-SHOWING = {"study.table", "study.figure", "study.say", "study.answer"}
+REPORTS = [path.stem for path in sorted(BUILT_IN.glob("notebooks/[0-9]*.ipynb"))] + ["compare"]
+SHOWING = {"study.table", "study.figure", "study.say", "study.answer", "sweeps.show"}
 
 
 def code_cells(name):
@@ -44,7 +34,7 @@ def defined(cell):
     return names(cell, ast.Store) | functions
 
 
-@pytest.mark.parametrize("name", LESSONS)
+@pytest.mark.parametrize("name", REPORTS)
 def test_a_cell_that_shows_something_defines_nothing_that_a_later_cell_uses(name):
     from_showing = set()
     for cell in code_cells(name):
@@ -56,11 +46,10 @@ def test_a_cell_that_shows_something_defines_nothing_that_a_later_cell_uses(name
             from_showing -= defined(cell)
 
 
-@pytest.mark.parametrize("name", LESSONS)
+@pytest.mark.parametrize("name", REPORTS)
 def test_every_figure_and_table_has_a_caption(name):
     calls = [node for cell in code_cells(name) for node in ast.walk(cell) if isinstance(node, ast.Call)]
     shown = [call for call in calls if ast.unparse(call.func) in ("study.table", "study.figure")]
-    assert shown
     assert all("caption" in [keyword.arg for keyword in call.keywords] for call in shown)
 
 

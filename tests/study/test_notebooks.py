@@ -1,8 +1,6 @@
 import ast
 import json
-import re
 import subprocess
-import symtable
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -19,7 +17,6 @@ from lshlib.study.params.schema import read_study
 from lshlib.study.params.templates import BUILT_IN, find_notebook
 
 NOTEBOOKS = sorted(BUILT_IN.glob("notebooks/*.ipynb"))
-REPORTS = [path for path in NOTEBOOKS if path.stem[0].isdigit() and path.stem != "01-start-here"]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -52,23 +49,6 @@ def test_a_notebook_and_the_code_beside_it_import_only_public_names(path):
                 public = [*import_module(node.module).__all__, "study"]
                 assert node.module in ("lshlib", "lshlib.study", "lshlib.theory", "lshlib.recommend")
                 assert {alias.name for alias in node.names} <= set(public)
-
-
-@pytest.mark.parametrize("path", REPORTS, ids=lambda path: path.stem)
-def test_no_cell_depends_on_one_that_shows_a_table_or_a_figure(path):
-    from_showing = set()
-    for cell in nbformat.read(path, as_version=4).cells:
-        if cell.cell_type == "code":
-            table = symtable.symtable(cell.source, path.name, "exec")
-            assigned = {name.get_name() for name in table.get_symbols() if name.is_assigned()}
-            used = {name.get_name() for name in table.get_symbols() if name.is_referenced()}
-            assert (used - assigned) & from_showing == set(), cell.source
-            from_showing -= assigned
-            if (
-                re.search(r"(study\.(table|figure|panels)|sweeps\.show)\(", cell.source)
-                and "def " not in cell.source
-            ):
-                from_showing |= assigned
 
 
 def check_in_chromium(page, index):
