@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
-from scipy.special import betainc, expit, xlogy
+from scipy.special import betainc, expit, gammaln
 
 from lshlib.core.measures import Cosine, get_measure
 from lshlib.study.auto.closest_pairs import ClosestPairs
@@ -15,7 +15,8 @@ MOST_BY_CHANCE = 1 / 3  # of the pairs
 FLUKE = 1e-4  # the probability of so clear a lead over chance in data that has no structure
 MARGIN = 0.15  # by which the shuffled data may fall short of a threshold and of min_shared
 SHORTEST_TAIL = 10  # shuffled pairs from which to tell how fast their number falls
-EXPECTATION_MARGIN = 1.5  # a pair must stand out even if chance gave it this many times what it expects
+FLUKE_OF_A_PAIR = 1e-3  # the probability that any pair at all stands out in such data
+EXPECTATION_MARGIN = 1.25  # a pair must stand out even if chance gave it this many times what it expects
 SIZE_STEP = 1.02  # rows or items whose sizes differ by less are treated alike
 FITTING_ROUNDS = 200
 TINY = 1e-12  # in place of 0, to divide by
@@ -109,7 +110,7 @@ def judge_each(matrix: csr_array, real: ClosestPairs, shuffled: ClosestPairs) ->
     in_shuffled = _surprise(
         shuffled.pairs["shared"], expectation.shared(shuffled.pairs["a"], shuffled.pairs["b"])
     )
-    bar = max(np.log(all_pairs / FLUKE), in_shuffled.max(initial=0))
+    bar = max(np.log(all_pairs / FLUKE_OF_A_PAIR), in_shuffled.max(initial=0))
     return real.pairs.assign(expected=expected, surprise=surprise, stands_out=surprise > bar)
 
 
@@ -151,7 +152,11 @@ def _size_classes(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def _surprise(shared: pd.Series, expected: np.ndarray) -> np.ndarray:
-    """Minus the logarithm of the probability of sharing so many, by Chernoff's bound on a Poisson tail."""
+    """Minus the logarithm of the probability of sharing at least so many, as a Poisson count.
+
+    SciPy's tail would round to 0 for strong pairs. A geometric series bounds it closely from its first term.
+    """
     mean = EXPECTATION_MARGIN * expected
     count = np.maximum(shared.to_numpy(), mean)
-    return xlogy(count, count / mean) - count + mean
+    log_first_term = count * np.log(mean) - mean - gammaln(count + 1)
+    return np.maximum(np.log1p(-mean / (count + 1)) - log_first_term, 0)
