@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lshlib.core.funnel import Pairs
-from lshlib.core.measures import Goal
+from lshlib.core.measures import Goal, Measure
 from lshlib.engine.lookup import BucketLists, ItemLists, Needs
 from lshlib.engine.nearest.heaps import Queries, key
 from lshlib.engine.nearest.walks import Pearson
@@ -25,7 +25,9 @@ from lshlib.helpers.workers import Workers
 from lshlib.search.index_parts import IndexContents, IndexPart
 from lshlib.search.neighbor_options import MAX_NEIGHBORS
 
-FEW_QUERIES = 32  # for more, the exact search for neighbours is quicker than looking each one up
+# For more queries than this, or longer ones, the exact search for neighbours is quicker than a lookup.
+FEW_QUERIES = 32
+SHORT = 100  # items
 FIRST_TRIES = (0.85, 0.6)  # thresholds for the k nearest, as parts of the way from the goal's to 1
 TASK = 2**24  # queries × rows: bounds what a task can propose
 # Neighbours to ask for beyond k, in case some are removed or their ratings add up with other rounding.
@@ -55,6 +57,9 @@ class IndexSearch:
         self._measure = contents.method.measure
         self._workers = workers
         self._n_asked = len(asked)
+        few_and_short = len(asked) <= FEW_QUERIES and len(asked.items) <= SHORT * len(asked)
+        is_built_in = isinstance(self._measure, Measure) and self._measure.built_in
+        self._suits_first_tries = few_and_short and is_built_in and not self._measure.is_distance
         queries = _over(contents.main, asked, items)
         self._parts = [(contents.main, queries)]
         if contents.recent is not None:
@@ -73,12 +78,7 @@ class IndexSearch:
         if isinstance(self._measure, Pearson):
             return self._nearest(waiting, goal, k)
         done = []
-        if (
-            k is not None
-            and len(waiting) <= FEW_QUERIES
-            and self._measure.built_in
-            and not self._measure.is_distance
-        ):
+        if k is not None and self._suits_first_tries:
             # A high threshold is quick to look up, and a query with k rows above it has found its nearest.
             for part in FIRST_TRIES:
                 found = self._looked_up(waiting, goal.at(goal.threshold + part * (1 - goal.threshold)), k)
