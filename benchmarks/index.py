@@ -22,12 +22,12 @@ from typing import Any
 
 import numpy as np
 import peers
+from real_sets import SETS
 from timing import markdown
 
 import lshlib
 from lshlib.core.measures import Goal
 
-COLUMNS = {"user_column": "deck", "item_column": "card", "rating_column": "count"}
 SINGLE = 200  # queries that are asked one at a time
 ADDED = 100  # rows
 
@@ -140,7 +140,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", choices=list(libraries), default=list(libraries))
     options = parser.parse_args()
 
-    decks, reading = best_of_three(lambda: lshlib.load(options.path, **COLUMNS))
+    decks, reading = best_of_three(lambda: lshlib.load(options.path, **SETS["decks"].options))
     if options.decks:
         decks = some(decks, np.sort(np.random.default_rng(0).permutation(len(decks.users))[: options.decks]))
     print(f"Reading the Parquet file takes {reading:.2f} s.")

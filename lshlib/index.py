@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from lshlib.core.banding import Banding
-from lshlib.core.families import FAMILIES
 from lshlib.core.funnel import Pairs
-from lshlib.core.measures import MEASURES, Measure, spelled
+from lshlib.core.measures import Measure
 from lshlib.core.search import Vectors
 from lshlib.data.ids import encode, listed, locate
 from lshlib.data.loading import load
@@ -27,10 +25,11 @@ from lshlib.helpers.words import counted, quoted
 from lshlib.helpers.workers import Workers
 from lshlib.search import goal_of, index_file
 from lshlib.search.family_check import signs_rows_alone
-from lshlib.search.index_parts import IndexContents, IndexMethod, IndexPart
+from lshlib.search.index_method import IndexMethod
+from lshlib.search.index_parts import IndexContents, IndexPart
 from lshlib.search.index_queries import IndexSearch
-from lshlib.search.neighbor_measures import SHRINKAGE, choose_measure, rows_for
-from lshlib.search.neighbor_options import checked_k, neighbor_request, require_ratings
+from lshlib.search.neighbor_measures import rows_for
+from lshlib.search.neighbor_options import checked_k, require_ratings
 from lshlib.search.old_rows import HoldsRatings
 from lshlib.search.stacking import warn_if_apart
 
@@ -58,7 +57,7 @@ class Index(HoldsRatings):
         threads: int | None = None,
         memory: float | None = None,
     ) -> None:
-        method = _method(measure, banding, shrinkage, seed, threads, memory)
+        method = IndexMethod.of(measure, banding, shrinkage, seed, threads, memory)
         ratings = load(data)
         require_ratings(ratings, measure, method.measure)
         plan = method.plan
@@ -83,8 +82,7 @@ class Index(HoldsRatings):
     def __repr__(self) -> str:
         method = self._contents.method
         rows = counted(len(self._contents), "item" if self._contents.main.ratings.transposed else "user")
-        name = spelled(method.name) if isinstance(method.measure, Pearson) else method.measure.name
-        return f"Index of {rows} for {name}, by {method.plan or 'exact search'}"
+        return f"Index of {rows} for {method.name}, by {method.plan or 'exact search'}"
 
     @property
     def ratings(self) -> Ratings:
@@ -111,7 +109,7 @@ class Index(HoldsRatings):
         # With the names put in afterwards, this takes half the time, which counts in so short a search.
         columns = {0: contents.ids.values.take(found.b), 1: found.score}
         table = pd.DataFrame(columns, index=pd.RangeIndex(len(found.b)), copy=False)
-        table.columns = _COLUMNS[_score_name(contents.method)].view()
+        table.columns = _COLUMNS[contents.method.score_column].view()
         return table
 
     def query_many(
@@ -128,10 +126,10 @@ class Index(HoldsRatings):
         new = load(data)
         if len(new.users) > 1:  # one row may well have only new items
             warn_if_apart(new.items, contents.items, int((locate(contents.items, new.items) >= 0).sum()))
-        rows = rows_for(new.matrix, contents.method.name)
+        rows = rows_for(new.matrix, contents.method.given)
         found = _answer(contents, rows, new.items, k, threshold, radius, inclusive)
         return pd.DataFrame(
-            {"a": new.users[found.a], "b": contents.ids[found.b], _score_name(contents.method): found.score}
+            {"a": new.users[found.a], "b": contents.ids[found.b], contents.method.score_column: found.score}
         )
 
     def add(self, data: Any) -> None:
@@ -162,17 +160,13 @@ class Index(HoldsRatings):
         If this index came from that file and someone else has saved there since, their changes are kept:
         this index's changes are made again on top of theirs.
         """
-        settings = _settings(self._contents.method)
+        settings = self._contents.method.settings()
         path = index_file.real_path(path)
         with index_file.locked(path):
             contents = self._contents
-            if (
-                path == self._path
-                and path.exists()
-                and index_file.read_header(path)["revision"] != self._revision
-            ):
+            if self._is_behind(path):
                 contents = Index.load(path, threads=contents.method.threads)._contents
-                if _settings(contents.method) != settings:
+                if contents.method.settings() != settings:
                     raise InputError(
                         f"{path.name} has been built again with other settings since this index was opened. "
                         "Open it again and repeat the changes, or save under another name."
@@ -187,74 +181,24 @@ class Index(HoldsRatings):
         else:
             self._contents = contents
 
+    def _is_behind(self, path: Path) -> bool:
+        """Whether this is the index's own file, and someone else has saved there since it was read."""
+        if path != self._path or not path.exists():
+            return False
+        return index_file.read_header(path)["revision"] != self._revision
+
     @classmethod
     def load(cls, path: str | os.PathLike, *, threads: int | None = None) -> "Index":
         """Open a saved index. Nothing in the file is run as code."""
         Workers(threads)  # rejects a wrong number, which is no fault of the file
         stored = index_file.read(path)
         with index_file.reporting_damage(path):
-            method = _stored_method(stored.settings["method"], threads)
+            method = IndexMethod.from_settings(stored.settings["method"], threads)
             main = IndexPart(stored.ratings, method, stored.tables)
             contents = IndexContents.of(main, method, keeps_items=bool(stored.settings["keeps_items"]))
         index = cls.__new__(cls)
         index._start(contents, index_file.real_path(path), stored.revision)
         return index
-
-
-def _method(
-    name: Any, banding: Any, shrinkage: float | None, seed: int, threads: int | None, memory: float | None
-) -> IndexMethod:
-    measure = choose_measure(name, shrinkage)
-    if spelled(name) == "pearson-baseline":
-        raise InputError("A new row has no baseline. Use pearson or pearson-mean.")
-    request = neighbor_request(measure, None, banding, seed, memory)
-    plan = None if banding is None else request.fixed_plan(0)
-    return IndexMethod(name if isinstance(measure, Pearson) else measure, measure, request, plan, threads)
-
-
-def _settings(method: IndexMethod) -> dict[str, Any]:
-    """The method as an index file holds it."""
-    measure = method.measure
-    request = method.request
-    settings: dict[str, Any] = {"banding": None, "shrinkage": None, "seed": int(request.seed), "memory": None}
-    own_code = InputError(
-        "An index file holds no code, so it cannot keep a measure or a family of your own. "
-        "Keep the ratings, and build the index from them when you need it."
-    )
-    if isinstance(measure, Pearson):
-        settings |= {"measure": spelled(method.name), "shrinkage": measure.shrinkage}
-    elif measure.built_in:
-        settings["measure"] = measure.name
-    else:
-        raise own_code
-    if request.memory is not None:
-        settings["memory"] = float(request.memory)
-    if isinstance(request.banding, Banding):
-        banding = asdict(request.banding)
-        if not _is_built_in_name(banding["family"]):
-            raise own_code
-        for name in ("signature_threshold", "width"):
-            banding[name] = None if banding[name] is None else float(banding[name])
-        settings["banding"] = banding
-    return settings
-
-
-def _stored_method(settings: dict[str, Any], threads: int | None) -> IndexMethod:
-    banding = settings["banding"]
-    # A name such as "mine.py:Mine" would have that file run, so only built-in names are taken.
-    if settings["measure"] not in (*MEASURES, *SHRINKAGE) or not _is_built_in_name(
-        (banding or {}).get("family")
-    ):
-        raise ValueError("it names a measure or a family that this lshlib does not have")
-    if banding is not None:
-        banding = Banding(**banding)
-    return _method(
-        settings["measure"], banding, settings["shrinkage"], settings["seed"], threads, settings["memory"]
-    )
-
-
-def _is_built_in_name(family: Any) -> bool:
-    return family is None or (isinstance(family, str) and family.lower() in FAMILIES)
 
 
 def _entries(row: Any, n_items: int) -> tuple[list[Any], np.ndarray]:
@@ -289,7 +233,7 @@ def _one_row(values: np.ndarray, method: IndexMethod) -> Rows:
     """A row that has each of its columns, as the measure reads it."""
     size = len(values)
     if isinstance(method.measure, Pearson):
-        return rows_for(sparse.csr_array((values, np.arange(size), [0, size]), (1, size)), method.name)
+        return rows_for(sparse.csr_array((values, np.arange(size), [0, size]), (1, size)), method.given)
     row = Rows(np.array([0, size], np.uint64), np.arange(size, dtype=np.uint32), values, size)
     return row.sets() if method.measure.binary else row
 
@@ -316,7 +260,3 @@ def _answer(
     with Workers(method.threads) as workers:
         search = IndexSearch(contents, rows, items, workers)
         return search.answer(goal, k, has_limit=has_limit)
-
-
-def _score_name(method: IndexMethod) -> str:
-    return "distance" if method.measure.is_distance else "similarity"

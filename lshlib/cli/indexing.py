@@ -49,11 +49,9 @@ def index(
         kept = None
         if path.exists() or removed:
             kept = Index.load(file, threads=threads)
-            stored = index_file.read_header(file)["settings"]["method"]
-            if measure and choose_measure(measure, None) != choose_measure(stored["measure"], None):
-                raise InputError(
-                    f"{file} is an index for {stored['measure']}. Leave out -m, or make a new index."
-                )
+            stored = index_file.read_header(file)["settings"]["method"]["measure"]
+            if measure and choose_measure(measure, None) != choose_measure(stored, None):
+                raise InputError(f"{file} is an index for {stored}. Leave out -m, or make a new index.")
             if items and not kept.ratings.transposed:
                 raise InputError(f"{file} is an index of users. Leave out --items, or make a new index.")
             items = kept.ratings.transposed

@@ -105,7 +105,7 @@ class Marks:
 
 def mark(path: Path, truth: Truth) -> Marks:
     blocks = []
-    examples = dict[int, str]()
+    examples: dict[int, str] = {}
     for lines in _lines(path):
         kinds, pairs = _parsed(lines, truth.ids)
         blocks.append((kinds, pairs))

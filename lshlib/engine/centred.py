@@ -25,8 +25,8 @@ from lshlib.helpers.workers import Workers
 
 CLASSES = 192  # of the angle between a row and m
 LEVELS = 64  # of ρ: level k stands for k / LEVELS
-NEVER = -2
-ALWAYS = -1  # in place of a level: no pair of two classes can be true, or none can be ruled out
+NEVER = -2  # in place of a level: no pair of two classes can be true
+ALWAYS = -1  # or none can be ruled out
 NODES = 5
 ROOM = 2**25  # projections that are held at once
 

@@ -19,9 +19,9 @@ def _full_adder(context: Any, builder: Any, a: Any, b: Any, c: Any) -> tuple[Any
     if "+avx512f" in context.codegen().magic_tuple()[2]:
         name = "llvm.x86.avx512.pternlog.q.512"
         table = ir.IntType(32)
-        return call(builder, name, a.type, a, b, c, table(0x96)), call(
-            builder, name, a.type, a, b, c, table(0xE8)
-        )
+        total = call(builder, name, a.type, a, b, c, table(0x96))
+        carry = call(builder, name, a.type, a, b, c, table(0xE8))
+        return total, carry
     either = builder.xor(a, b)
     return builder.xor(either, c), builder.or_(builder.and_(a, b), builder.and_(either, c))
 

@@ -18,6 +18,7 @@ from lshlib.helpers.workers import Workers
 
 FEWEST_ROWS = 100
 MOST_ROWS = 2000
+RHO_BINS = 51  # from −1 to 1
 
 
 class Rests(NamedTuple):
@@ -136,9 +137,11 @@ class RowSample:
 
     def rests(self, cosine: float) -> Rests:
         mean, rho, cells = self._centred
-        bins = np.rint((rho + 1) * 25).astype(np.int64)
+        bins = np.rint((rho + 1) * (RHO_BINS // 2)).astype(np.int64)
+        # From 0: first NEVER, then ALWAYS, and then the true levels.
         level = centred.levels(cosine).ravel()[cells].astype(np.int64) - centred.NEVER
-        pairs = np.bincount(level * 51 + bins, minlength=(centred.LEVELS + 2) * 51).reshape(-1, 51)
+        counts = np.bincount(level * RHO_BINS + bins, minlength=(centred.LEVELS + 2) * RHO_BINS)
+        pairs = counts.reshape(-1, RHO_BINS)
         used = pairs[2:].any(axis=0)
-        middles = np.bincount(bins, rho, 51)[used] / pairs.sum(axis=0)[used]
+        middles = np.bincount(bins, rho, RHO_BINS)[used] / pairs.sum(axis=0)[used]
         return Rests(mean, middles, pairs[2:, used] * self.scale, pairs[1].sum() * self.scale)

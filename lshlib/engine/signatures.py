@@ -42,9 +42,8 @@ class Signatures:
 
     def agreeing(self, a: np.ndarray, b: np.ndarray, *, among: np.ndarray | None = None) -> np.ndarray:
         """In how many hashes each pair (a[k], b[k]) agrees. The rows b can be `among` another array's."""
-        return _agreeing(
-            self.array, a, self.array if among is None else among, b, self.length, chunks(self.length)
-        )
+        others = self.array if among is None else among
+        return _agreeing(self.array, a, others, b, self.length, chunks(self.length))
 
     def shortened(self, length: int) -> "Signatures":
         if length == self.length:

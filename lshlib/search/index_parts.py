@@ -5,7 +5,7 @@ and added rows go into a small second part. When the changes have piled up, the 
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,39 +14,18 @@ import pandas as pd
 from scipy import sparse
 
 from lshlib.core.families import Hyperplanes, MinHash, StableProjections
-from lshlib.core.measures import Goal, Measure
 from lshlib.data.ids import encode, locate
 from lshlib.data.ratings import Ratings
-from lshlib.engine.lookup import BucketLists, ItemLists, Needs, RowFacts
+from lshlib.engine.lookup import BucketLists, ItemLists, RowFacts
 from lshlib.engine.nearest.exact import Nearest
 from lshlib.engine.nearest.walks import Pearson
-from lshlib.engine.plans import Hashing
 from lshlib.engine.signing import sign
 from lshlib.helpers.workers import Workers
+from lshlib.search.index_method import IndexMethod
 from lshlib.search.neighbor_measures import rows_for
-from lshlib.search.request import Request
 from lshlib.search.stacking import renumbered, united
 
 MOST_CHANGES = 0.02  # of the main part's rows, before it is built again
-
-
-@dataclass(frozen=True)
-class IndexMethod:
-    """How an index searches."""
-
-    name: Any  # the measure as `rows_for` takes it
-    measure: Measure | Pearson
-    request: Request
-    plan: Hashing | None
-    threads: int | None
-    _needs: dict[tuple[float, bool], Needs] = field(default_factory=dict)
-
-    def needs(self, goal: Goal) -> Needs:
-        """Worked out once for each threshold, because for a measure of the user's that is slow."""
-        key = goal.threshold, goal.inclusive
-        if key not in self._needs:
-            self._needs[key] = Needs.of(goal)
-        return self._needs[key]
 
 
 class IndexPart:
@@ -57,7 +36,7 @@ class IndexPart:
     ) -> None:
         self.ratings = ratings
         self.ids = ratings.users.to_numpy()
-        self.rows = rows_for(ratings.matrix, method.name)
+        self.rows = rows_for(ratings.matrix, method.given)
         self.nearest = Nearest(self.rows, method.measure)
         if stored is None:
             self.facts = RowFacts.of(self.rows)
@@ -145,11 +124,9 @@ class IndexContents:
     def ids(self) -> pd.Index:
         """Of the rows of the main part, removed or not, and then of the recent one."""
         users = self.main.ratings.users
-        return (
-            users
-            if self.recent is None or not len(self.recent.ids)
-            else users.append(self.recent.ratings.users)
-        )
+        if self.recent is None or not len(self.recent.ids):
+            return users
+        return users.append(self.recent.ratings.users)
 
     @cached_property
     def id_order(self) -> np.ndarray:

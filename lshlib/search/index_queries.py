@@ -122,7 +122,7 @@ class IndexSearch:
         for part, queries in self._parts:
             width = (k or 0) + SPARE
             if k and self._measure.binary and not self._contents.n_removed:
-                width = k
+                width = k  # counts are exact, and every row is kept
             asking = waiting
             while len(asking) and len(part.rows.live):
                 some = queries.take(asking)
@@ -170,9 +170,10 @@ class IndexSearch:
         """By query, then nearest first, then by id; and at most k for each query."""
         if not batches:
             return Pairs.joined([])
-        a, b, score, nearness = (
-            batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
-        )
+        matches = batches[0]
+        if len(batches) > 1:
+            matches = _Matches(*map(np.concatenate, zip(*batches, strict=True)))
+        a, b, score, nearness = matches
         order = np.lexsort((self._contents.id_order[b], -nearness, a))
         if k is not None:
             place = np.arange(len(a)) - np.searchsorted(a[order], a[order])
@@ -183,7 +184,8 @@ class IndexSearch:
 def _over(part: IndexPart, asked: Rows, items: pd.Index | list[Any]) -> Queries:
     """The rows with the part's columns. Their other items count in their squared norms only."""
     column = part.columns(items)[asked.items]
-    starts, values = asked.starts, asked.values
+    starts = asked.starts
+    values = asked.values
     known = column >= 0
     if not known.all():
         column = column[known]
