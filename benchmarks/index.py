@@ -113,6 +113,9 @@ def theirs(job: Job, peer: Any) -> list[list[str]]:
         for query, (met, _) in zip(job.singles, single, strict=True)
     ]
     candidates, batch = timed(lambda: peer.query_new(new))
+    assert all(
+        set(met[0]) == set(candidates[query]) for query, (met, _) in zip(job.singles, single, strict=True)
+    )
     found, checking = timed(lambda: sum(len(job.verified(*both)) for both in enumerate(candidates)))
     _, adding = timed(lambda: peer.add([new[query] for query in job.singles[:ADDED]], len(old)))
     alone = np.array([seconds for _, seconds in single])

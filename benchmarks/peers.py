@@ -68,7 +68,13 @@ class Rensa(_Banded):
         return self.lsh.query_all([self.hashes[row] for row in rows])
 
     def query_new(self, data: list[list]) -> Partners:
-        return self.lsh.query_all(self._signed(data))
+        from rensa import RMinHash
+
+        if len(data) > 1:
+            return self.lsh.query_all(self._signed(data))
+        minhash = RMinHash(self.rows * self.bands, 1)  # the batch calls would wait for their threads
+        minhash.update(data[0])
+        return [self.lsh.query(minhash)]
 
     def add(self, data: list[list], first: int) -> None:
         self.lsh.insert_many(self._signed(data), first)

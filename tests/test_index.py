@@ -146,9 +146,11 @@ def test_the_pinned_file_of_format_1_still_answers(tmp_path):
     pd.testing.assert_frame_equal(index.query_many(rows), fresh.query_many(rows))
 
 
-def test_every_cut_and_every_changed_byte_is_a_clear_error(tmp_path):
+def test_every_cut_and_every_changed_byte_is_a_clear_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(index_file, "PIECE", 10)
     path = tmp_path / "index"
     Index(PEOPLE).save(path)
+    assert len(Index.load(path).query({"x"})) == 2
     whole = path.read_bytes()
     for place in range(0, len(whole), 3):
         for damaged in whole[:place], whole[:place] + bytes([whole[place] ^ 0x10]) + whole[place + 1 :]:

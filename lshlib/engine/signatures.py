@@ -45,13 +45,6 @@ class Signatures:
         others = self.array if among is None else among
         return _agreeing(self.array, a, others, b, self.length, chunks(self.length))
 
-    def shortened(self, length: int) -> "Signatures":
-        if length == self.length:
-            return self
-        shorter = Signatures.blank(len(self.array), length, self.bits)
-        shorter.store(slice(None), 0, self.hashes()[:, :length])
-        return shorter
-
 
 @kernel
 def _agreeing(

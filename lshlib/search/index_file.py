@@ -1,7 +1,8 @@
 """The file of a saved index. It holds numbers and JSON, and nothing that could be run.
 
 In order: MAGIC; the format's version, the header's length and its CRC-32, as three little-endian 32-bit
-numbers; the header; and the arrays' bytes. The header is JSON, and gives each array's type, shape and CRC-32.
+numbers; the header; and the arrays' bytes. The header is JSON. It gives each array's type and shape,
+and a CRC-32 for every PIECE bytes of it.
 """
 
 import json
@@ -12,8 +13,9 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,7 @@ from lshlib.helpers.workers import Workers
 MAGIC = b"\x89lshlib index\r\n\x1a"
 VERSION = 1
 PREAMBLE = struct.Struct("<III")
+PIECE = 2**22
 TYPES = ("|u1", "<i4", "<u4", "<i8", "<u8", "<f4", "<f8")
 TABLE = "table "  # in front of the names of the arrays that are lookup tables
 FACTS = ("synthetic", "rated", "transposed")  # of the ratings
@@ -82,13 +85,13 @@ def write(path: Path, settings: dict[str, Any], ratings: Ratings, tables: dict[s
         "revision": revision,
         "settings": settings,
         "facts": {name: bool(getattr(ratings, name)) for name in FACTS},
-        "arrays": {name: [one.dtype.str, one.shape, _checksum(one)] for name, one in arrays.items()},
+        "arrays": {name: [one.dtype.str, one.shape, _checksums(one)] for name, one in arrays.items()},
     }
     text = json.dumps(header).encode()
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(MAGIC + PREAMBLE.pack(VERSION, len(text), zlib.crc32(text)) + text)
         for array in arrays.values():
-            file.write(_bytes_of(array))
+            file.writelines(_pieces(array))
     return revision
 
 
@@ -100,22 +103,18 @@ def read_header(name: str | os.PathLike) -> dict[str, Any]:
 
 def read(name: str | os.PathLike, *, with_tables: bool = True) -> Stored:
     with _opened(name) as (file, header), Workers() as workers:
+        arrays = {}
 
-        def unchecked() -> Iterator[tuple[str, np.ndarray, int]]:
-            for label, (kind, shape, checksum) in header["arrays"].items():
+        def read_pieces() -> Iterator[tuple[memoryview, int]]:
+            for label, (kind, shape, checksums) in header["arrays"].items():
                 if label.startswith(TABLE) and not with_tables:
                     return
-                array = np.empty(shape, kind)
-                file.readinto(_bytes_of(array))  # type: ignore[attr-defined]
-                yield label, array, checksum
+                arrays[label] = np.empty(shape, kind)
+                for piece, checksum in zip(_pieces(arrays[label]), checksums, strict=True):
+                    file.readinto(piece)
+                    yield piece, checksum
 
-        def checked(task: tuple[str, np.ndarray, int]) -> tuple[str, np.ndarray]:
-            label, array, checksum = task
-            if _checksum(array) != checksum:
-                raise ValueError(f"the checksum of its {label} is wrong")
-            return label, array
-
-        arrays = dict(workers.map(checked, unchecked()))  # one is checked while the next is read
+        workers.run(_check_piece, read_pieces())  # one is checked while the next is read
         tables = {label.removeprefix(TABLE): one for label, one in arrays.items() if label.startswith(TABLE)}
         ratings = _ratings(arrays, header["facts"], Path(name).name)
         return Stored(header["settings"], ratings, tables, header["revision"])
@@ -134,7 +133,7 @@ def reporting_damage(name: str | os.PathLike) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(name: str | os.PathLike) -> Iterator[tuple[BinaryIO, dict[str, Any]]]:
+def _opened(name: str | os.PathLike) -> Iterator[tuple[BufferedReader, dict[str, Any]]]:
     """The file at its first array, and its header. The file is known to be as long as the header says."""
     path = existing(name)
     if path is None:
@@ -188,12 +187,19 @@ def _ratings(arrays: dict[str, np.ndarray], facts: dict[str, bool], name: str) -
     )
 
 
-def _bytes_of(array: np.ndarray) -> memoryview:
-    return array.reshape(-1).view(np.uint8).data
+def _pieces(array: np.ndarray) -> list[memoryview]:
+    whole = array.reshape(-1).view(np.uint8).data
+    return [whole[start : start + PIECE] for start in range(0, len(whole), PIECE)]
 
 
-def _checksum(array: np.ndarray) -> int:
-    return zlib.crc32(_bytes_of(array))
+def _checksums(array: np.ndarray) -> list[int]:
+    return [zlib.crc32(piece) for piece in _pieces(array)]
+
+
+def _check_piece(task: tuple[memoryview, int]) -> None:
+    piece, checksum = task
+    if zlib.crc32(piece) != checksum:
+        raise ValueError("a checksum is wrong")
 
 
 def _packed_ids(ids: pd.Index) -> np.ndarray:
