@@ -15,7 +15,7 @@ from lshlib.helpers import contracts, usercode
 from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, on_core
-from lshlib.search.grids import SECONDS, Grid
+from lshlib.search.many_bandings import SECONDS, BandingGrid
 from lshlib.search.trimming import long_enough
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def similarity(data: Any, a: Iterable[Any], b: Iterable[Any], measure: Any = "ja
 def check_family(
     family: Any, data: Any, measure: Any = None, *, seed: int = 0, width: float | None = None
 ) -> "Verdict":
-    """Test a hash family on this data: its shape, determinism, collision law and independence.
+    """Test a hash family on this data: its shape, determinism, collision probability and independence.
 
     The result prints as a verdict; `ok` is a bool, `law_holds` tells whether a recall can be promised, and
     `pairs` has the measurements. The `measure` is by default the family's. Given a `Measure` in place of
@@ -137,7 +137,7 @@ def compare_bandings(
     for banding in bandings:
         if not isinstance(banding, Banding):
             raise InputError(f"Expected a lshlib.Banding, not {banding!r}.")
-    grid = Grid(bandings, goals, Request(goals[0], seed=seed, memory=memory))
+    grid = BandingGrid(bandings, goals, Request(goals[0], seed=seed, memory=memory))
     with Workers(threads) as workers:
         measured = grid.measured(long_enough(load(data).matrix, goals[0]), workers)
 

@@ -34,7 +34,9 @@ def collision_probability(
         raise InputError("The Hamming distance needs items=, the number of items in the data.")
     p = contracts.collision_probability(chosen, hashes, value, items or 0)
     if p is None:
-        raise InputError(f"{hashes} state no collision law for {chosen.name}. Write a method `probability`.")
+        raise InputError(
+            f"{hashes} state no collision probability for {chosen.name}. Write a method `probability`."
+        )
     return p
 
 

@@ -136,7 +136,7 @@ def test_no_recall_is_promised_without_a_law_that_holds():
     for explanation in (promised(changed(law=np.sqrt)), promised(Planes(), "cosine")):
         assert np.isnan(explanation.best.recall) and "No recall is promised" in str(explanation)
     assert lshlib.check_family(Planes(), clustered()).ok
-    with pytest.raises(InputError, match="no collision law"):
+    with pytest.raises(InputError, match="no collision probability"):
         theory.collision_probability("cosine", 0.7, family=Planes())
 
 

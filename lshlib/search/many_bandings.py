@@ -15,7 +15,7 @@ from lshlib.engine.ladder import Climb, Ladder
 from lshlib.helpers import contracts
 from lshlib.helpers.workers import Workers
 from lshlib.search import on_core
-from lshlib.search.grids_on_core import CoreClimber, TooLargeError
+from lshlib.search.many_bandings_on_core import CoreClimber, TooLargeError
 from lshlib.search.request import MEMORY, Request
 
 COUNTS = ("candidates", "signature_pairs", "found", "largest_bucket")
@@ -32,7 +32,7 @@ class Signing:
     goals: list[int] = field(default_factory=list)
 
 
-class Grid:
+class BandingGrid:
     """Every banding with every goal. The goals differ only in their threshold or radius."""
 
     def __init__(self, bandings: list[Banding], goals: list[Goal], request: Request) -> None:
