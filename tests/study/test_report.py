@@ -107,6 +107,15 @@ def test_the_first_page_opens_by_saying_that_there_is_nothing_to_find(sets, open
     assert answer_of(nbformat.reads(outcome.notebook.decode(), 4)).startswith(f"**{opening}")
 
 
+def test_the_answer_says_when_most_ratings_are_0(run):
+    table = pd.read_csv(write("data.csv"))
+    table.assign(rating=np.where(table.index % 4, 0, 5)).to_csv("data.csv", index=False)
+    notebook = find_notebook("00-findings", BUILT_IN)
+    outcome = run(with_files(notebook.content, notebook.files), data=str(Path.cwd() / "data.csv"))
+    answer = answer_of(nbformat.reads(outcome.notebook.decode(), 4))
+    assert "**Most ratings are 0** (75%)" in answer and "does not tell why" in answer
+
+
 def test_a_report_takes_nothing_that_is_not_its_own():
     first = prepared(write("a/ratings.csv"))
     write_json(first.with_name("study.json"), agenda(first).manifest())
