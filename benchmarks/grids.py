@@ -10,8 +10,6 @@ rows' seconds are divided by the seconds of their stages.
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -20,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import real_sets
+from repeats import seconds
 from timing import markdown
 
 import lshlib
@@ -48,16 +47,6 @@ JOBS = [
     Job("decks", 8_000, "jaccard", {"threshold": 0.8}, (4, 6, 8, 10, 12), (0.5, 0.86)),
     Job("decks", 8_000, "euclidean", {"radius": 4}, (8, 10, 12, 14, 16), (0.6, 0.87)),
 ]
-
-
-def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The best of up to five runs, within about half a second, and the last result."""
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 0.5:
-        start = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 def measure(job: Job, folder: Path, singles: int) -> list[str]:

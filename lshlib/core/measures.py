@@ -126,10 +126,15 @@ class Cosine(Measure):
     angular = True
 
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        lengths = np.sqrt(x * y)
-        cosine = dot / np.where(lengths > 0, lengths, 1)
-        # arccos would blow a rounding error of 1e-16 up to 1e-8
-        return self.of_cosine(np.where(np.abs(cosine) > 1 - 1e-14, np.sign(cosine), cosine))
+        # On whole numbers the square is rounded only once, so equal cosines come out exactly equal.
+        norms = x * y
+        return self.of_square(dot * np.abs(dot) / np.where(norms > 0, norms, 1))
+
+    def of_square(self, square: np.ndarray) -> np.ndarray:
+        """From cos² θ, with the sign of cos θ."""
+        size = np.sqrt(np.abs(square))
+        size = np.where(size > 1 - 1e-14, 1.0, size)  # arccos would blow an error of 1e-16 up to 1e-8
+        return self.of_cosine(np.copysign(size, square))
 
     def of_cosine(self, cosine: np.ndarray) -> np.ndarray:
         return 1 - np.arccos(cosine) / np.pi if self.angular else cosine

@@ -60,22 +60,24 @@ def assert_top(found, near, k):
     np.testing.assert_allclose(near[found["a"], found["b"]], best[best > -np.inf], atol=1e-6)
 
 
-@pytest.fixture(params=["walk", "lists", "mixed", "lines", "bits"])
+@pytest.fixture(params=["shortlists", "copies once", "mixed", "lines", "bits"])
 def method(request, monkeypatch):
     """Each exact method, whatever it costs, with tiles small enough that there are several."""
 
-    def forced(nearest, queries):
-        if request.param == "walk" or nearest.order == AS_IS:
+    def forced(nearest, queries, k, walking):
+        if request.param in ("shortlists", "copies once") or nearest.order == AS_IS:
             return None
-        options = tiling.tilings(nearest.rows, queries)
+        options = tiling.tilings(nearest.rows, queries, k, nearest._sums_type(queries))
         if request.param == "bits" and options[0].lined is None:
             return replace(options[0], cost=1e3)
         lined = np.arange(nearest.rows.n_items)[:: 3 if request.param == "mixed" else 1]
-        return replace(
-            options[-1], cost=1e3, width=128, lined=lined[: 0 if request.param == "lists" else None]
-        )
+        return replace(options[-1], cost=1e3, width=128, lined=lined)
+
+    def copies_pay(nearest, *_):
+        return request.param == "copies once" and nearest._distinct.share_of_copies > 0
 
     monkeypatch.setattr(Nearest, "_tiling", forced)
+    monkeypatch.setattr(Nearest, "_copies_pay", copies_pay)
 
 
 @pytest.mark.parametrize("stars", [False, True])
@@ -97,7 +99,7 @@ def signed_counts(measure, tail):
     dots = values @ values.T.astype(float)
     x, y = dots.diagonal()[:, None], dots.diagonal()
     with np.errstate(invalid="ignore"):
-        key = {"j": dots / (x + y - dots), "p": dots / np.sqrt(x * y), "e": 2 * dots - x - y}[measure[0]]
+        key = {"j": dots / (x + y - dots), "p": dots**2 / (x * y), "e": 2 * dots - x - y}[measure[0]]
     key[(x * y == 0) | np.eye(len(y), dtype=bool) | (dots <= 0) & (measure != "euclidean")] = -np.inf
     best = np.argsort(-key, kind="stable")[:, :20]
     return sparse.csr_array(dense), np.where(np.take_along_axis(key, best, 1) > -np.inf, best, -1)
@@ -112,6 +114,38 @@ def test_ties_among_signed_counts_go_to_the_lower_id(measure, tail, method):
         assert (
             neighbors(matrix, measure, k=20, rows=rows)["b"].tolist() == best[rows][best[rows] >= 0].tolist()
         )
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_rows_that_meet_few_others(measure):
+    """A shortlist then comes from a list of the rows met, to which a distance adds those not met."""
+    rng = np.random.default_rng(7)
+    dense = rng.integers(-2, 4, (500, 300)) * (rng.random((500, 300)) < 0.008)
+    assert_top(neighbors(sparse.csr_array(dense), measure, k=9), among(dense, measure), 9)
+    found = neighbors(sparse.csr_array(dense[:50]), measure, k=9, against=sparse.csr_array(dense[50:]))
+    assert_top(found, closeness(dense[:50], dense[50:], measure), 9)
+
+
+def nested_sets(first, second):
+    """{1, 2, 3} has the cosine 1/√3 with both {1} and {1, …, 9}."""
+    return [{1, 2, 3}, set(range(1, first + 1)), set(range(1, second + 1))]
+
+
+@pytest.mark.parametrize("sizes", [(1, 9), (9, 1)])
+@pytest.mark.parametrize("measure", ["cosine", "discrete-cosine", "plain-cosine"])
+def test_equal_cosines_go_to_the_lower_id(measure, sizes, method):
+    for k in (1, 2):
+        found = neighbors(nested_sets(*sizes), measure, k=k, rows=[0])
+        assert found["b"].tolist() == [1, 2][:k]
+        assert found["similarity"].nunique() == 1
+
+
+@pytest.mark.parametrize("sizes", [(1, 9), (9, 1)])
+@pytest.mark.parametrize("measure", ["cosine", "discrete-cosine", "plain-cosine"])
+def test_pairs_with_equal_cosines_come_in_the_order_of_their_ids(measure, sizes, either):
+    for options in {"top": 1}, {"top": 2}, {"threshold": 0.5}:
+        found = lshlib.similar_pairs(nested_sets(*sizes), measure, **options)
+        assert found[["a", "b"]].to_numpy().tolist()[:2] == [[0, 1], [0, 2]][: options.get("top")]
 
 
 class Dice(lshlib.Measure):

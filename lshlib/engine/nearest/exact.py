@@ -1,58 +1,53 @@
-"""The exact top k: through the inverted index or through tiles, whichever costs less."""
+"""The exact top k: through shortlists or through tiles, whichever costs less, and for copies only once."""
 
 from functools import cached_property
 
 import numpy as np
 
-from lshlib.core.measures import Measure
+from lshlib.core.measures import Cosine, Euclidean, Measure
 from lshlib.core.search import spans
-from lshlib.engine.nearest import tiling, walks
+from lshlib.engine.jit import kernel
+from lshlib.engine.nearest import shortlists, tiling, walks
+from lshlib.engine.nearest.distinct import Distinct
 from lshlib.engine.nearest.heaps import (
     AS_IS,
     DISTANCE,
     Neighbors,
     Queries,
     empty_heaps,
+    extents,
     offer,
     order_of,
     ranked,
 )
 from lshlib.engine.nearest.walks import Pearson
-from lshlib.engine.rows import Arrays, Rows
+from lshlib.engine.rows import Rows
 from lshlib.helpers import contracts
 from lshlib.helpers.workers import Workers
+
+# Costs are rough nanoseconds on one core.
+TASK = 2e7
+USUAL_K = 10
+LOOK_FOR_COPIES = 100  # for each rating, at which a search is long enough to look for copies first
+TAKE_OUT = 20  # for each rating, to take the copies out
+PUT_BACK = 20  # for each neighbour, to put them back
 
 
 class Nearest:
     """Finds the nearest of `rows`. What it builds for one call is kept for the next."""
 
     def __init__(self, rows: Rows, measure: Measure | Pearson) -> None:
-        self.rows, self.measure = rows, measure
-        self.order = AS_IS if isinstance(measure, Pearson) else order_of(measure)
-        self.own = not isinstance(measure, Pearson) and self.order == AS_IS  # known only by its scores
+        self.rows = rows
+        self.measure = measure
+        self.own = not isinstance(measure, Pearson) and not measure.built_in  # known only by its scores
+        self.order = AS_IS if isinstance(measure, Pearson) or self.own else order_of(measure)
+        self._sign = -1 if measure.is_distance else 1
+        self._columns: Rows | None = None
 
-    @cached_property
-    def _columns(self) -> Rows:
-        return walks.inverted(self.rows)
-
-    def _visits(self, queries: Queries) -> np.ndarray:
-        return walks.visits(queries.rows.starts, queries.rows.items, queries.chosen, self.rows.holders)
-
-    def _tiling(self, queries: Queries) -> tiling.Tiling | None:
-        """The cheapest, unless walking is cheaper still."""
-        walking = self._walking(queries)
-        if self.order == AS_IS or walking < 10 * len(self.rows.items):  # less than laying out any tiles
-            return None
-        best = min(tiling.tilings(self.rows, queries), key=lambda one: one.cost)
-        return best if best.cost < walking else None
-
-    def _walking(self, queries: Queries) -> float:
-        visits = self._visits(queries)
-        return 1.5 * visits.sum() + 6.0 * np.minimum(visits, len(self.rows)).sum()
-
-    def cost(self, queries: Queries) -> float:
-        """Nanoseconds on one core."""
-        return tiles.cost if (tiles := self._tiling(queries)) else self._walking(queries)
+    def cost(self, queries: Queries, k: int = USUAL_K) -> float:
+        walking = float(self._walking_costs(queries, k).sum())
+        tiles = self._tiling(queries, k, walking)
+        return tiles.cost if tiles else walking
 
     def empty(self, queries: Queries, k: int) -> np.ndarray:
         return empty_heaps(len(queries), k, DISTANCE if self.measure.is_distance else AS_IS)
@@ -64,80 +59,130 @@ class Nearest:
             dots = self._sign * contracts.scores(self.measure, dots, x[a], self.rows.squared_norms[b])
         offer(heaps, self.order, a, b, dots, x, self.rows.squared_norms)
 
-    @property
-    def _sign(self) -> int:
-        return -1 if self.measure.is_distance else 1
-
     def heaps(self, queries: Queries, k: int, workers: Workers) -> np.ndarray:
-        heaps = self.empty(queries, k)
-        if len(queries) and len(self.rows.live) and len(queries.rows.live) + self.measure.is_distance:
-            if tiles := self._tiling(queries):
-                tiling.scan(heaps, self.order, self.rows, queries, tiles, workers)
-            elif self.own:
-                self._score_all(heaps, queries, workers)
-            else:
-                self._walk(heaps, queries, workers)
+        """Each query's k nearest. As in a search for pairs, an empty row is near to nothing."""
+        if not len(self.rows.live) or not queries.squared_norms.any():
+            return self.empty(queries, k)
+        if self.order == AS_IS:
+            return self._by_scores(queries, k, workers)
+        costs = self._walking_costs(queries, k)
+        tiles = self._tiling(queries, k, costs.sum())
+        if self._copies_pay(tiles.cost if tiles else costs.sum(), k * len(queries)):
+            asked = self._distinct.queries(queries)
+            found = self._without_copies.heaps(asked, k, workers)
+            heaps = self._distinct.with_copies(found, self.order, asked, queries, workers)
+        elif tiles:
+            heaps = tiling.search(self.order, self.rows, queries, k, tiles, workers)
+        else:
+            heaps = self._by_shortlists(queries, k, costs, workers)
+        heaps[queries.squared_norms == 0] = self.empty(queries.take(slice(1)), k)
         return heaps
 
     def ranked(self, heaps: np.ndarray, queries: Queries) -> Neighbors:
-        a, b, dots = ranked(heaps)
-        if isinstance(self.measure, Pearson) or self.own:
-            return Neighbors(a, b, self._sign * dots)
-        real = (
-            queries.squared_norms[a] > 0
-        )  # as in a search for pairs, an empty row has no distance to anything
-        a, b = a[real], b[real]
-        return Neighbors(
-            a, b, self.measure.score(dots[real], queries.squared_norms[a], self.rows.squared_norms[b])
-        )
+        """The neighbours, with their keys turned into scores."""
+        a, b, keys = ranked(heaps)
+        if self.order == AS_IS:
+            return Neighbors(a, b, self._sign * keys)
+        if self.order == DISTANCE:
+            squares = np.abs(np.minimum(keys, 0))
+            return Neighbors(a, b, np.sqrt(squares) if isinstance(self.measure, Euclidean) else squares)
+        return Neighbors(a, b, self.measure.of_square(keys) if isinstance(self.measure, Cosine) else keys)
 
-    def _score_all(self, heaps: np.ndarray, queries: Queries, workers: Workers) -> None:
-        """Nothing is known of a user's measure, so rows that share no item are scored too."""
-        rows, columns = self.rows, self._columns
+    def _visits(self, queries: Queries) -> np.ndarray:
+        return walks.visits(queries.rows.starts, queries.rows.items, queries.chosen, self.rows.holders)
+
+    def _walking_costs(self, queries: Queries, k: int) -> np.ndarray:
+        return shortlists.costs(self._visits(queries), queries.rows.sizes[queries.chosen], len(self.rows), k)
+
+    def _tiling(self, queries: Queries, k: int, walking: float) -> tiling.Tiling | None:
+        """The cheapest, unless walking the inverted index is cheaper still."""
+        if self.order == AS_IS or walking <= tiling.least_cost(self.rows, queries, k):
+            return None
+        options = tiling.tilings(self.rows, queries, k, self._sums_type(queries))
+        best = min(options, key=lambda option: option.cost)
+        return best if best.cost < walking else None
+
+    def _sums_type(self, queries: Queries) -> type:
+        """float32 where it holds every dot product exactly."""
+        theirs = queries.rows is self.rows or _fits_float32(queries.rows.values, queries.squared_norms)
+        return np.float32 if self._fits_float32 and theirs else np.float64
+
+    @cached_property
+    def _fits_float32(self) -> bool:
+        return _fits_float32(self.rows.values, self.rows.squared_norms)
+
+    def _copies_pay(self, cost: float, n_neighbors: int) -> bool:
+        n_ratings = len(self.rows.items)
+        if cost < LOOK_FOR_COPIES * n_ratings:
+            return False
+        return cost * self._distinct.share_of_copies > TAKE_OUT * n_ratings + PUT_BACK * n_neighbors
+
+    @cached_property
+    def _distinct(self) -> Distinct:
+        return Distinct(self.rows)
+
+    @cached_property
+    def _without_copies(self) -> "Nearest":
+        return Nearest(self._distinct.rows, self.measure)
+
+    @cached_property
+    def _shortest(self) -> np.ndarray:
+        live = self.rows.live if self.order == DISTANCE else self.rows.live[:0]
+        return live[np.argsort(self.rows.squared_norms[live], kind="stable")].astype(np.uint32)
+
+    def _inverted(self, workers: Workers) -> Rows:
+        if self._columns is None:
+            self._columns = walks.inverted(self.rows, workers=workers)
+        return self._columns
+
+    def _by_shortlists(self, queries: Queries, k: int, costs: np.ndarray, workers: Workers) -> np.ndarray:
+        norms = self.rows.squared_norms
+        sizes: np.ndarray = np.array(extents(self.order, norms), self._sums_type(queries))
+        sizes[norms == 0] = np.inf
+        searched = shortlists.Searched(
+            self.order, self._inverted(workers).arrays, norms, sizes, self._shortest
+        )
+        heaps = np.empty((len(queries), k, 3))
 
         def work(span: tuple[int, int]) -> None:
-            some, dots = slice(*span), np.zeros((span[1] - span[0], len(rows)))
-            a, b, met = walks.walk(self.measure, queries.rows, queries.chosen[some], columns)
-            dots[a, b] = met
-            others = np.arange(len(rows)) != queries.own[some, None]
-            a, b = np.nonzero(others & (rows.squared_norms > 0) & (queries.squared_norms[some, None] > 0))
-            self.offer(heaps[some], a, b, dots[a, b], queries.squared_norms[some])
+            some = queries.take(slice(*span))
+            room = shortlists.Room.of(searched, k)
+            asked = some.rows.arrays, some.chosen, some.squared_norms, some.own
+            shortlists.search(heaps[slice(*span)], *asked, searched, room)
 
-        workers.run(work, spans(np.full(len(queries), len(rows)), walks.TASK / 4), "Searching")
+        budget = min(TASK, costs.sum() / (4 * workers.threads)) + 10 * len(self.rows)  # for a task's room
+        workers.run(work, spans(costs, budget), "Searching")
+        return heaps
 
-    def _walk(self, heaps: np.ndarray, queries: Queries, workers: Workers) -> None:
-        rows, columns, k = self.rows, self._columns, heaps.shape[1]
-        # A row that shares nothing is still at some distance: the shorter, the nearer.
-        shortest = (
-            rows.live[np.argsort(rows.squared_norms[rows.live], kind="stable")]
-            if self.measure.is_distance
-            else None
-        )
+    def _by_scores(self, queries: Queries, k: int, workers: Workers) -> np.ndarray:
+        """For Pearson and a user's measure, which have no bound: every score is offered to a heap."""
+        rows, columns = self.rows, self._inverted(workers)
+        heaps = self.empty(queries, k)
 
         def work(span: tuple[int, int]) -> None:
-            some = slice(*span)
-            a, b, dots = walks.walk(self.measure, queries.rows, queries.chosen[some], columns)
-            if shortest is not None:
-                a, b, dots = _with_strangers(a, b, dots, span[1] - span[0], shortest, k + 1)
-            a[b == queries.own[some][a]] = -1
-            self.offer(heaps[some], a, b, dots, queries.squared_norms[some])
+            some = queries.take(slice(*span))
+            a, b, dots = walks.walk(self.measure, some.rows, some.chosen, columns)
+            if self.own:  # it may score even the rows that share no item
+                table = np.zeros((len(some), len(rows)))
+                table[a, b] = dots
+                a, b = np.nonzero(np.outer(some.squared_norms > 0, rows.squared_norms > 0))
+                dots = table[a, b]
+            a[b == some.own[a]] = -1
+            self.offer(heaps[slice(*span)], a, b, dots, some.squared_norms)
 
-        workers.run(work, spans(self._visits(queries) + k, walks.TASK), "Searching")
+        costs = np.full(len(queries), 4 * len(rows)) if self.own else self._visits(queries) + k
+        workers.run(work, spans(costs, walks.TASK), "Searching")
+        return heaps
 
 
-def _with_strangers(
-    a: np.ndarray, b: np.ndarray, dots: np.ndarray, n_queries: int, shortest: np.ndarray, count: int
-) -> Arrays:
-    """Add, for each query, enough of the `shortest` rows to have `count` that it does not overlap."""
-    a, b, dots = a[dots != 0], b[dots != 0], dots[dots != 0]
-    # A shorter row that overlaps with a positive dot product is nearer still, so it can take a place.
-    needed = np.minimum(count + np.bincount(a[dots < 0], minlength=n_queries), len(shortest))
-    more_a = np.repeat(np.arange(n_queries), needed)
-    more_b = shortest[np.arange(len(more_a)) - (np.cumsum(needed) - needed)[more_a]]
-    near = np.isin(b, shortest[: needed.max()], kind="table")
-    new = ~np.isin(more_a << 32 | more_b, a[near].astype(np.int64) << 32 | b[near])
-    return (
-        np.concatenate([a, more_a[new]], dtype=np.int32),
-        np.concatenate([b, more_b[new]], dtype=np.int32),
-        np.concatenate([dots, np.zeros(new.sum())]),
-    )
+def _fits_float32(values: np.ndarray, squared_norms: np.ndarray) -> bool:
+    """Whether all values are halves, and sums of their products stay within float32's 24 bits."""
+    return 4 * squared_norms.max() < 2**24 and _are_halves(values) and _are_halves(2 * squared_norms)
+
+
+@kernel
+def _are_halves(values: np.ndarray) -> bool:
+    others = 0
+    for k in range(len(values)):
+        others += np.rint(2 * values[k]) != 2 * values[k]
+    return others == 0

@@ -1,21 +1,22 @@
 """The best k of a stream of offers, for many rows at once.
 
 A heap is k entries of (key, partner, dot product) with the worst on top. Of equal keys the lower
-partner wins, so the order of the offers changes nothing.
+partner wins, so the order of the offers changes nothing. Only votes.py reads the dot products back.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
-from lshlib.core.measures import Measure
+from lshlib.core.measures import Jaccard, Measure
 from lshlib.engine.jit import kernel
-from lshlib.engine.rows import Rows
+from lshlib.engine.rows import Arrays, Rows
 
 KEY, PARTNER, DOT = range(3)
 AS_IS, JACCARD, COSINE, DISTANCE = range(4)
+bare: Any = register_jitable(_nrt=False, error_model="numpy")  # without counting references to the arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,51 +51,89 @@ class Neighbors(NamedTuple):
 
 
 def order_of(measure: Measure) -> int:
-    """AS_IS for a measure that is known only by its scores."""
-    if not measure.built_in or measure.ranks_like is None:
-        return AS_IS
-    return {"jaccard": JACCARD, "cosine": COSINE, "distance": DISTANCE}[measure.ranks_like]
+    if measure.is_distance:
+        return DISTANCE
+    return JACCARD if isinstance(measure, Jaccard) else COSINE
 
 
 @register_jitable(error_model="numpy")
 def key(order: int, dot: float, x: float, y: float) -> float:
-    """A number that grows as a pair gets closer, and is quicker to compute than its score."""
+    """A number that grows as a pair gets closer. On whole numbers it is rounded once, so equals tie."""
     if order == JACCARD:
         return dot / (x + y - dot)
     if order == COSINE:
-        return dot / np.sqrt(x * y)
+        return dot * abs(dot) / (x * y)
     return 2 * dot - x - y if order == DISTANCE else dot
+
+
+def extents(order: int, squared_norms: np.ndarray) -> np.ndarray:
+    """What a pair's dot product is held against: the norm for the cosines, and else its square."""
+    return np.sqrt(squared_norms) if order == COSINE else squared_norms
 
 
 def empty_heaps(n: int, k: int, order: int) -> np.ndarray:
     """Filled with entries that every neighbour beats. For a similarity, that takes a key above 0."""
-    heaps = np.empty((n, k, 3))
-    heaps[:] = -np.inf if order == DISTANCE else 0, -1, 0
-    return heaps
+    heap = np.empty((1, k, 3))
+    clear(heap, 0, order)
+    return np.repeat(heap, n, axis=0)
 
 
-@register_jitable(_nrt=False)
-def _beats(key: float, partner: float, other_key: float, other: float) -> bool:
+@bare
+def clear(heaps: np.ndarray, row: int, order: int) -> None:
+    heaps[row, :, KEY] = -np.inf if order == DISTANCE else 0.0
+    heaps[row, :, PARTNER] = -1
+    heaps[row, :, DOT] = 0
+
+
+@bare
+def beats(key: float, partner: float, other_key: float, other: float) -> bool:
     return (key > other_key) | ((key == other_key) & (partner < other))
 
 
-@register_jitable(_nrt=False)
+@bare
 def push(heaps: np.ndarray, row: int, key: float, partner: float, dot: float) -> None:
-    """Replace the worst entry, if this one is better, and let it sink to its place."""
-    if not _beats(key, partner, heaps[row, 0, KEY], heaps[row, 0, PARTNER]):
-        return
-    place, size = 0, heaps.shape[1]
+    """Replace the worst entry, if this one is better."""
+    if beats(key, partner, heaps[row, 0, KEY], heaps[row, 0, PARTNER]):
+        _sink(heaps, row, heaps.shape[1], key, partner, dot)
+
+
+@bare
+def _sink(heaps: np.ndarray, row: int, size: int, key: float, partner: float, dot: float) -> None:
+    """Put an entry on top of the first `size`, and let it sink to its place."""
+    place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
         if child + 1 < size:
             left, right = heaps[row, child, KEY], heaps[row, child + 1, KEY]
-            child += _beats(left, heaps[row, child, PARTNER], right, heaps[row, child + 1, PARTNER])
-        if not _beats(key, partner, heaps[row, child, KEY], heaps[row, child, PARTNER]):
+            child += beats(left, heaps[row, child, PARTNER], right, heaps[row, child + 1, PARTNER])
+        if not beats(key, partner, heaps[row, child, KEY], heaps[row, child, PARTNER]):
             break
         for part in range(3):
             heaps[row, place, part] = heaps[row, child, part]
         place = child
-    heaps[row, place, KEY], heaps[row, place, PARTNER], heaps[row, place, DOT] = key, partner, dot
+    heaps[row, place, KEY] = key
+    heaps[row, place, PARTNER] = partner
+    heaps[row, place, DOT] = dot
+
+
+@bare
+def sort(heaps: np.ndarray, row: int) -> None:
+    """Put a heap in order from the worst to the best, in which it is still a heap. This is heapsort."""
+    heap, k = heaps[row], heaps.shape[1]
+    in_order = True
+    for place in range(1, k):
+        earlier = heap[place - 1]
+        in_order &= not beats(earlier[KEY], earlier[PARTNER], heap[place, KEY], heap[place, PARTNER])
+    if in_order:
+        return
+    for last in range(k - 1, 0, -1):
+        key, partner, dot = heap[last, KEY], heap[last, PARTNER], heap[last, DOT]
+        for part in range(3):
+            heap[last, part] = heap[0, part]
+        _sink(heaps, row, last, key, partner, dot)
+    for place in range(k // 2):
+        for part in range(3):
+            heap[place, part], heap[k - 1 - place, part] = heap[k - 1 - place, part], heap[place, part]
 
 
 @kernel
@@ -116,8 +155,23 @@ def offer(
 
 
 def ranked(heaps: np.ndarray) -> Neighbors:
-    """The heaps' entries in order, with their dot products as scores."""
-    places = np.lexsort((heaps[..., PARTNER], -heaps[..., KEY]))
-    partners, dots = (np.take_along_axis(heaps[..., part], places, axis=1) for part in (PARTNER, DOT))
-    real = partners >= 0
-    return Neighbors(np.nonzero(real)[0], partners[real].astype(np.int64), dots[real])
+    """The heaps' entries in order, with their keys as scores."""
+    size = heaps.shape[0] * heaps.shape[1]
+    a, b, keys = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+    size = _list(heaps, (a, b, keys))
+    return Neighbors(a[:size], b[:size], keys[:size])
+
+
+@kernel
+def _list(heaps: np.ndarray, out: Arrays) -> int:
+    a, b, keys = out
+    size = 0
+    for row in range(len(heaps)):
+        sort(heaps, row)
+        for place in range(heaps.shape[1] - 1, -1, -1):
+            if heaps[row, place, PARTNER] >= 0:
+                a[size] = row
+                b[size] = heaps[row, place, PARTNER]
+                keys[size] = heaps[row, place, KEY]
+                size += 1
+    return size

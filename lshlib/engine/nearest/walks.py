@@ -1,15 +1,18 @@
 """The inverted index: a query meets only the rows that share an item with it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from lshlib.core.measures import TIE, Measure
+from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Arrays, Rows
+from lshlib.helpers.workers import Workers
 
 TASK = 3e6  # visits: bounds a task's time and output
+MOST_PARTS = 4  # in which to invert: each part reads all rows
 
 
 @dataclass(frozen=True)
@@ -25,15 +28,35 @@ class Pearson:
     binary = is_distance = False
 
 
-def inverted(rows: Rows, only: np.ndarray | None = None) -> Rows:
+def inverted(rows: Rows, only: np.ndarray | None = None, *, workers: Workers | None = None) -> Rows:
     """For each item, the rows that hold it: all of them, or those in the sorted array `only`."""
     if only is not None:
         part = inverted(rows.take(only))
         return Rows(part.starts, only[part.items].astype(np.uint32), part.values, len(rows))
-    binary = not len(rows.values)
-    values = np.ones(len(rows.items), np.int8) if binary else rows.values
-    arrays = values, rows.items.view(np.int32), rows.starts.astype(np.int64)
-    return Rows.of(sparse.csr_matrix(arrays, (len(rows), rows.n_items)).T.tocsr(), binary=binary)
+    starts = np.append(0, rows.holders.cumsum()).astype(np.uint64)
+    columns = Rows(starts, np.empty(starts[-1], np.uint32), np.empty_like(rows.values), len(rows))
+    fill = partial(_invert, rows.arrays, columns.arrays)
+    if workers is None:
+        fill((0, rows.n_items))
+    else:
+        workers.run(fill, spans(rows.holders, len(rows.items) / min(workers.threads, MOST_PARTS) + 1))
+    return columns
+
+
+@kernel
+def _invert(rows: Arrays, columns: Arrays, span: tuple[int, int]) -> None:
+    """Fill the columns of the items in the range `span`."""
+    starts, items, values = rows
+    firsts, holders, theirs = columns
+    places = firsts.copy()
+    for row in range(len(starts) - 1):
+        for k in range(starts[row], starts[row + 1]):
+            item = items[k]
+            if span[0] <= item < span[1]:
+                holders[places[item]] = row
+                if len(values):
+                    theirs[places[item]] = values[k]
+                places[item] += np.uint64(1)
 
 
 @kernel
