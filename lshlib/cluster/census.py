@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lshlib.cluster.parquet import Piece, read_piece
-from lshlib.data.advice.doubts import lists_links_once
+from lshlib.data.advice.links import lists_links_once
 from lshlib.data.assembling import report_gaps
 from lshlib.data.entries import Entries, Gaps, all_rated
 from lshlib.data.ids import Ids, joined

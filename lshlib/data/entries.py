@@ -111,7 +111,7 @@ def from_columns(
         if is_list(items):
             lists = items.combine_chunks()
             owners = encode(users).spread(pc.list_parent_indices(lists).to_numpy())
-            return Entries(owners, encode(lists.flatten(), trim=False), layout=layout)
+            return Entries(owners, member_ids(lists.flatten(), reading), layout=layout)
     with ThreadPoolExecutor(2) as pool:
         encoding = [pool.submit(encode, column, trim=False) for column in (users, items)]
         values = None
@@ -131,6 +131,19 @@ def from_columns(
     return Entries(ids["user"], ids["item"], values, layout, titles=titles)
 
 
+def member_ids(cells: Any, reading: Reading, *, of_sets: bool = False) -> Ids:
+    """The ids in lists or sets. Spaces around them may belong to a shingle, or be left by `line.split(",")`.
+
+    They stay if all members have one length, as shingles do, and in sets of anything but numbers.
+    """
+    ids = encode(cells, trim=False)
+    if ids.labels.dtype == np.int64 or not len(ids.labels) or ids.labels.str.len().nunique() == 1:
+        return ids
+    if of_sets and not ids.labels.str.strip().str.isdecimal().all():
+        return ids
+    return _trimmed(ids, "item", reading, warn=True)
+
+
 def _trimmed(ids: Ids, role: str, reading: Reading, *, warn: bool) -> Ids:
     """The ids without the spaces around them. If that makes one id of two, it is noted.
 
@@ -142,8 +155,9 @@ def _trimmed(ids: Ids, role: str, reading: Reading, *, warn: bool) -> Ids:
     if pc.all(pc.equal(written, pc.utf8_trim(written, SPACES))).as_py():
         return ids
     bare = encode(written)
-    if bare.labels.dtype != np.int64 and len(bare.labels) < np.count_nonzero(bare.codes >= 0):
-        advice = "If the spaces matter, as in shingles, pass a dict of sets." if warn else ""
+    merges = len(bare.labels) < np.count_nonzero(bare.codes >= 0)
+    if merges and (warn or bare.labels.dtype != np.int64):
+        advice = "If the spaces matter, as in shingles, pass a set for each user." if warn else ""
         reading.warn("merged", f"merged {role} ids that differ only in the spaces around them", advice)
     return bare.spread(ids.codes)
 

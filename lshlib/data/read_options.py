@@ -12,6 +12,10 @@ from lshlib.helpers.errors import InputError, unknown, whole_number
 REPEATS = ("last", "first", "sum", "mean")
 DELIMITERS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 TEXT_OPTIONS = ("header", "skip_lines", "delimiter", "encoding")
+BY_PANDAS = (
+    "Use pandas to make a table of it with the columns user, item and perhaps rating. "
+    "Pass that to lshlib.load, or save it as CSV."
+)
 _FORMAT_ALIASES = {"matrix": "wide", "triples": "table", "csv": "table", "svmlight": "libsvm"}
 _LEAST = {"skip_lines": 0, "min_ratings": 0, "max_ratings": 1, "min_raters": 0, "first": 1}
 

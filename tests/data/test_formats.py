@@ -213,6 +213,55 @@ def test_spmf(read, options):
         read("5 6:30:10 20\n6 7:4:4\n", **options)
 
 
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("5 6|1700\n6|1701\n", (1, 1, 1)),
+        ("<0> 5 -1 <2> 6 -1 -2\n<0> 6 -1 -2\n", (1, 1, 1)),
+        ("5 6:30:10 20:1700\n6:4:4:1701\n", (10, 20, 4)),
+    ],
+)
+def test_spmf_times_are_no_items(saved, contents, text, values):
+    ratings = load(saved(text))
+    assert contents(ratings) == dict(zip([(1, 5), (1, 6), (2, 6)], values, strict=True))
+    assert "left out the times" in ratings.notes
+
+
+def test_arff_with_an_id_remarks_and_words_that_name_columns(read):
+    words = ["user", "book", *(f"w{k}" for k in range(12))]
+    attributes = "".join(f"@attribute {word} {{0,1}} % a word\n" for word in words)
+    text = f"@relation r\n@attribute tid numeric\n{attributes}@data\n{{0 7,1 1}}\n{{0 8,2 1}}\n{{0 9,2 1}}\n"
+    assert read(text) == {(7, "user"): 1, (8, "book"): 1, (9, "book"): 1}
+
+
+def test_matrix_market_with_one_percent_sign(read):
+    assert read("%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n2 1\n") == {(0, 1): 1, (1, 0): 1}
+
+
+def test_spaces_that_are_no_part_of_a_shingle_are_dropped(contents):
+    expected = {(0, 1): 1, (0, 20): 1, (1, 3): 1, (1, 20): 1}
+    split = [line.split(",") for line in ("1, 20\n", "3, 20\n")]
+    assert contents(load(split, format="baskets")) == contents(load(list(map(set, split)))) == expected
+    with pytest.warns(DataWarning, match="merged item ids that differ only in the spaces"):
+        assert load([["tea", " jam"], ["jam"]], format="baskets").items.tolist() == ["jam", "tea"]
+    assert load([["1 ", " 1"], ["11"]], format="baskets").items.tolist() == [" 1", "1 ", "11"]
+    assert load({" 1": {"a"}, "2": {"a"}}).users.tolist() == [1, 2]
+
+
+def test_baskets_that_pandas_has_padded(contents):
+    frame = pd.DataFrame([["tea", "jam", "figs"], ["jam", None, None], ["figs", "tea", None]])
+    expected = {(k, item): 1 for k, row in frame.iterrows() for item in row.dropna()}
+    with pytest.raises(InputError, match="--format baskets"):
+        load(frame)
+    assert contents(load(frame, format="baskets")) == expected
+    texts = [[cell if pd.notna(cell) else "nan" for cell in row] for row in frame.to_numpy()]
+    with pytest.raises(InputError, match='format="baskets"'):
+        load(texts)
+    with pytest.raises(DataWarning, match='missing="nan"'):
+        load(texts, format="baskets")
+    assert contents(load(texts, format="baskets", missing="nan")) == expected
+
+
 def test_the_members_of_sets_keep_their_spaces(contents):
     shingles = [{"a ", "b ", "  "}, {" a", " b"}]
     expected = {(k, shingle): 1 for k, some in enumerate(shingles) for shingle in some}
@@ -234,6 +283,7 @@ def test_the_members_of_sets_keep_their_spaces(contents):
         [[1, 2, 3], [2, 3, 4]],
         [[31, 12, 53, 4, 5], [12, 53, 4, 5, 60]],
         [[1, 2, np.nan], [2, 3, 4]],
+        np.array([[11, 12, np.nan, np.nan], [12, 13, 14, 15]]),
     ],
 )
 def test_lists_of_one_length_are_told_about_baskets(contents, baskets):

@@ -17,7 +17,8 @@ def text(links, line="{} {}\n"):
 
 @pytest.mark.parametrize(
     "content",
-    [text(LINKS), text(LINKS, "{1} {0}\n"), "node_1 node_2\n" + text(SHUFFLED), "from to\n" + text(SHUFFLED)],
+    [text(LINKS), text(LINKS, "{1} {0}\n"), "node_1 node_2\n" + text(SHUFFLED), "from to\n" + text(SHUFFLED)]
+    + ["% sym unweighted\n" + text(SHUFFLED), "# Undirected graph: a.txt\n" + text(SHUFFLED)],
 )
 def test_links_that_are_listed_once_get_a_hint(read, content):
     with pytest.warns(DataWarning, match="--undirected"):

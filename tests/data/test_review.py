@@ -20,7 +20,7 @@ def outcome(source, **options):
     """The ratings or None, and what was said apart from repeats."""
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as said:
         try:
-            return lshlib.load(source, **options), [str(w.message) for w in said if "repeat" not in str(w)]
+            return lshlib.load(source, **options), [str(w.message) for w in said if "--repeats" not in str(w)]
         except InputError as error:
             return None, [str(error)]
 
@@ -73,6 +73,8 @@ def kinds(size):
     ayes = {(k, f"q{j}"): 1 for k, row in enumerate(ballots, 2) for j, cell in enumerate(row) if cell == "y"}
     worded = {(k, f"w{i}"): 1 for k, i in seen}
     dined = {(f"d{k % 9}", FOODS[k % 10]): 1 for k in range(60)}
+    ones = {k: [*rng.choices([0, 0, 1], k=8), 1] for k in sets}
+    flagged = {(k, j): 1 for k in sets for j, one in enumerate(ones[k], 2) if one}
     return {
         "check-ins": (lines(((u, time(), *place(), i) for u, i in visits), "\t"), {}, seen),
         "clicks": (lines((u, time(), i, 0) for u, i in visits), {}, seen),
@@ -154,6 +156,18 @@ def kinds(size):
             lines([["diner", "dish"], *((f"d{k % 9}", FOODS[k % 10]) for k in range(60))]),
             {},
             dined,
+        ),
+        "a name twice": (lines([f"p{k % 29}", *ones[k]] for k in sets), {}, flagged),
+        "an id twice": (lines([900_000 + 7 * (k % 29), *ones[k]] for k in sets), {}, flagged),
+        "words between comments": (
+            "% Pages:\n\nhome news\n\n% Visits:\n" + lines(sets.values(), " "),
+            {},
+            {(k + 5, i): 1 for k, i in seen},
+        ),
+        "a header that looks different": (
+            lines([["hero", "comic"], *((f"Hero {k}", f"No. {k % 7}") for k in sets)]),
+            {},
+            {(f"Hero {k}", f"No. {k % 7}"): 1 for k in sets},
         ),
         "ones and a city": (ticks.astype(int).assign(city="Oslo").to_csv(), {}, eaten),
     }
@@ -285,9 +299,27 @@ def test_a_vote_against_is_never_taken_for_a_gap(saved):
     [
         (lines(random.Random(k).choices(["low", "mid", "high"], k=6) for k in range(40)), {}),
         (lines((f"{k}.5", f"{k % 3}.1", 0.2, 0.7, "oak") for k in range(40)), {}),
-        ("1 2 3:10:2 3 5:99\n4 5:7:3 4:100\n1 5 6:9:1 4 4:101\n", {"format": "baskets"}),
+        ("1[2] -1 2[3] -1 -2\n4[3] -1 -2\n1[1] -1 5[4] -1 -2\n", {"format": "baskets"}),
+        ("@CONVERTED_FROM_TEXT\n1[2] -1 2[3] -1 -2\n", {}),
+        (lines(random.Random(k).choices("abcd", k=9) for k in range(40)), {"format": "baskets"}),
+        (lines((20 + k * 7 % 41, "MF"[k % 2], 9000 + k * 37, "paid", k % 16) for k in range(60)), {}),
+        ("c a graph\np edge 9 30\n" + lines((("e", k // 3, k) for k in range(30)), " "), {}),
     ],
 )
 def test_where_no_reading_is_convincing_none_is_advised(saved, text, options):
     (said,) = outcome(saved(text), **options)[1]
     assert "pandas" in said and options_in(said) == []
+
+
+def test_the_route_for_a_table_of_categories_works(saved, contents):
+    rows = [random.Random(k).choices(["low", "mid", "high"], k=6) for k in range(40)]
+    path = saved(lines(rows))
+    assert "get_dummies" in outcome(path)[1][0]
+    ratings, said = outcome(pd.get_dummies(pd.read_csv(path, header=None)), format="wide")
+    expected = {(k, f"{j}_{value}"): 1 for k, row in enumerate(rows) for j, value in enumerate(row)}
+    assert (contents(ratings), said) == (expected, [])
+
+
+def test_advice_to_use_no_ratings_says_that_they_are_lost(saved):
+    (said,) = outcome(saved("user,item,vote\n1,5,yes\n1,6,no\n2,5,abstain\n"))[1]
+    assert "replace them by numbers" in said and "every row counts as 1" in said

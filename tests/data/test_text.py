@@ -56,6 +56,7 @@ SAME = {
     "only unknown names": "deck,card,copies\n" + BODY,
     "unknown names and row numbers": "id,deck,card,count\n1,1,10,4\n2,1,20,2.5\n3,2,10,5\n",
     "unknown names and days": "day,deck,card,count\n" + re.sub(r"(?m)^(?=.)", "2020-01-31,", BODY),
+    "a kin of points": "user,item,Pts\n" + BODY,
     "one unknown name": "critic,movie,stars\n" + BODY,
     "reviews over lines": 'user,item,review,rating\n1,10,"so,\n""so""",4\n1,20,,2.5\n2,10,5" tall,5\n',
     "joined files": HEADER + "1,10,4\n\ufeff" + HEADER + "1,20,2.5\n2,10,5\n",
@@ -212,6 +213,11 @@ def test_says_in_one_line_what_was_understood(saved):
         ("user,contest\nann,a\nann,b\n", {"user": "user", "item": "contest"}),
         ("bill,date,items\n1,1-2-2020,tea\n1,1-2-2020,jam\n", {"user": "bill", "item": "items"}),
         ("Order No,shop id,product,name\n1,a,tea,b\n1,a,jam,b\n", {"user": "Order No", "item": "product"}),
+        ("motion-id,voter-id\n1,7\n2,7\n", {"user": "voter-id", "item": "motion-id"}),
+        (
+            "Source,Target,weight,book\nA,B,3,1\nA,C,4,1\n",
+            {"user": "Source", "item": "Target", "rating": "weight"},
+        ),
         ("From,To,Points\nA,B,0\nA,C,0\n", {"user": "From", "item": "To", "rating": "Points"}),
     ],
 )
@@ -228,6 +234,8 @@ def test_what_the_names_leave_is_taken_in_order(saved, content, columns):
         "team,q1,q2\nred,5,3\nred,4,2\n",
         "height,width\n1.5,2.5\n1.5,3.5\n",
         "movieId,title\n1,Up\n2,Heat\n",
+        "deck,copies,card\n1,4,Elf\n1,2,Orc\n2,4,Imp\n",
+        "year,giver,taker,points\n2019,A,B,8\n2019,A,C,1\n2019,B,C,8\n",
     ],
 )
 def test_columns_that_are_no_ids_are_not_taken(read, content):
@@ -235,11 +243,20 @@ def test_columns_that_are_no_ids_are_not_taken(read, content):
         read(content)
 
 
-def test_the_one_column_of_numbers_that_is_left_is_the_rating(read):
-    with pytest.warns(DataWarning, match="took 'goals' as the rating.*--rating-column none"):
-        assert read("user,item,goals\n" + BODY) == RATINGS
-    with pytest.warns(DataWarning, match="ignored 'price'"):
-        assert read("user,item,price\n" + BODY) == dict.fromkeys(RATINGS, 1)
+@pytest.mark.parametrize("name", ["goals", "age", "position", "reordered", "department"])
+def test_beside_a_named_user_and_item_an_unknown_column_is_no_rating(read, name):
+    with pytest.warns(DataWarning, match=f"ignored '{name}'"):
+        assert read(f"user,item,{name}\n" + BODY) == dict.fromkeys(RATINGS, 1)
+
+
+@pytest.mark.parametrize("header", ["user,item,year", "user,item,ts", "order,product,aisle_id"])
+def test_what_is_plainly_no_rating_needs_no_warning(read, header):
+    assert read(f"{header}\n{BODY}") == dict.fromkeys(RATINGS, 1)
+
+
+def test_after_an_id_that_was_taken_in_order_comes_the_rating(read):
+    with pytest.warns(DataWarning, match="'solved', as the rating.*--rating-column none"):
+        assert read("user,contest,solved\n" + BODY) == RATINGS
 
 
 def test_a_long_cell_is_read_without_raising_the_limit_of_the_whole_process(read):

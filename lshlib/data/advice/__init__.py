@@ -1,10 +1,11 @@
 """Advice where a reading failed or looks wrong.
 
-`doubts.py` has the signs of a misreading, and `guesses.py` the options that the first rows suggest. Here
-those options are tried on the top of the source. One is advised only if it reads without an error or a doubt,
-and the advice says what it would leave out.
+`doubts.py` and `links.py` have the signs of a misreading, and `guesses.py` the options that the first rows
+suggest. Here those options are tried on the top of the source. One is advised only if it reads without an
+error or a doubt, and the advice says what it would leave out.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -15,13 +16,15 @@ import pandas as pd
 
 from lshlib.data import readers
 from lshlib.data.advice import guesses
-from lshlib.data.advice.doubts import Evidence, doubts, lists_links_once
+from lshlib.data.advice.doubts import Evidence, doubts
+from lshlib.data.advice.links import lists_links_once
 from lshlib.data.assembling import complete_entries
 from lshlib.data.entries import TABLES, Entries
 from lshlib.data.parsing.cells import SAMPLE, are_answers, columns_of, mostly, usual_width
 from lshlib.data.parsing.delimited import Record, delimited
 from lshlib.data.parsing.lines import Lines
 from lshlib.data.read_options import (
+    BY_PANDAS,
     DELIMITERS,
     OPTION_NAMES,
     TEXT_OPTIONS,
@@ -30,22 +33,17 @@ from lshlib.data.read_options import (
     Reading,
     flag_of,
 )
-from lshlib.data.readers import baskets, dataframes
+from lshlib.data.readers import baskets, dataframes, wide
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import counted, quoted, shell_word
 
 HEAD = 2000  # lines or rows, on which options are tried
 _HEAD_CELLS = 30_000  # entries that are judged, where a line has many
-_TEXT_TO_TRY = (
-    1 << 21
-)  # bytes that all trials together may read. A text no longer than this is tried whole too
+_TEXT_TO_TRY = 1 << 21  # bytes that all trials together may read. A shorter text is tried whole too
 _MOST_TRIALS = 20
 _MOST_STEPS = 4  # remedies on top of one another
 _MOST_WAYS = 2  # in one message
-_BY_PANDAS = (
-    "Use pandas to make a table of it with the columns user, item and perhaps rating. "
-    "Pass that to lshlib.load, or save it as CSV."
-)
+_UNDIRECTED = rb"(?im)^[#%] *(undirected|sym)\b"  # as the comments of SNAP and KONECT say it
 
 
 class Overall(NamedTuple):
@@ -96,16 +94,16 @@ class Adviser:
         if readers.reader_for(self.source, self.reading).head is None:
             return
         if overall is None:
-            overall = Overall(
-                len(entries.items.labels), len(entries), lists_links_once(entries, self.reading)
-            )
+            top = self.source.start(self.reading) if isinstance(self.source, Lines) else b""
+            once = lists_links_once(entries, self.reading, is_declared=bool(re.search(_UNDIRECTED, top)))
+            overall = Overall(len(entries.items.labels), len(entries), once)
         seen = Evidence(_first(entries), self.reading, overall.items, overall.ratings, self._records)
         for doubt in doubts(seen):
             ways = self._ways(doubt.tries, {}, _MOST_STEPS)
             if ways and doubt.is_fatal:
                 raise InputError(f"{doubt.text[0].upper()}{doubt.text[1:]}. {_advice(ways)}")
             if ways or doubt.is_sure:
-                self.reading.warn("doubt", doubt.text, _advice(ways) or _BY_PANDAS)
+                self.reading.warn("doubt", doubt.text, _advice(ways) or BY_PANDAS)
                 return
         if overall.lists_links_once:
             self.reading.warn(
@@ -149,11 +147,10 @@ class Adviser:
     def _layouts(self) -> list[Changes]:
         records = self._records(self.reading.again(format=None))
         sets = []
-        if not isinstance(self._head, pd.DataFrame):
-            sets = (
-                self._records(self.reading.again(format="baskets", header=False, skip_columns=None))
-                or records
-            )
+        if isinstance(self._head, Lines):
+            sets = self._records(self.reading.again(format="baskets", header=False, skip_columns=None))
+        if not sets and not _has_names(self._head):
+            sets = records
         return list(guesses.layouts(records, [cells for _, cells in sets], self.reading))
 
     def _description(self) -> str:
@@ -163,7 +160,8 @@ class Adviser:
         fewest, most = min(map(len, rows)), max(map(len, rows))
         widths = counted(most, "cell") if fewest == most else f"{fewest:,} to {most:,} cells"
         example = quoted(", ".join(rows[len(rows) // 2]))
-        return f"It has rows of {widths}, such as {example}, and no reading of them convinces. {_BY_PANDAS}"
+        remedy = wide.BY_DUMMIES if guesses.are_categories(rows) else BY_PANDAS
+        return f"It has rows of {widths}, such as {example}, and no reading of them convinces. {remedy}"
 
     def _may_try(self, changes: Changes) -> bool:
         if isinstance(self._head, Lines):
@@ -211,6 +209,8 @@ class Adviser:
                 if not is_top_only and len(self._head.data) < len(self.source.data):
                     reading = self.reading.again(**changes)
                     entries = _read(self.source, reading)
+            if not is_top_only and len(entries.users.labels) == 1 and len(entries) >= 20:
+                return None  # the users are a constant, such as a letter that begins each line
         except Misread as error:
             return next(iter(self._ways(error.tries, changes, steps)), None)
         except InputError:
@@ -226,11 +226,15 @@ def _first(entries: Entries) -> Entries:
     return entries.select(slice(HEAD if entries.layout in TABLES else _HEAD_CELLS))
 
 
+def _has_names(head: Any) -> bool:
+    return isinstance(head, pd.DataFrame) and list(head.columns) != list(range(head.shape[1]))
+
+
 def _typed_records(frame: pd.DataFrame) -> list[Record]:
     """A table's first rows as a text file would have them, with its header if it has one."""
     frame = frame.iloc[:, :200]
     rows = []
-    if list(frame.columns) != list(range(frame.shape[1])):
+    if _has_names(frame):
         if frame.index.name is not None or frame.index.dtype.kind == "O":
             frame = frame.reset_index(allow_duplicates=True)
         rows.append([str(name) for name in frame.columns])
@@ -266,6 +270,8 @@ def _outcome(entries: Entries, reading: Reading, width: int, is_top_only: bool) 
             losses.append(f"{note}, in the first lines alone")
         elif note.lossy or note.kind == "cells":
             losses.append(note)
+    if entries.layout == "named" and reading.rating_column == "none":
+        losses.append("every row counts as 1, whatever its rating")
     unused = width - len(reading.columns_taken)
     if entries.layout == "unnamed" and unused > 0:
         losses.append(f"{counted(unused, 'column')} unused")

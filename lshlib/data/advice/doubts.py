@@ -16,13 +16,14 @@ import numpy as np
 from lshlib.data.advice import guesses
 from lshlib.data.advice.guesses import Rows
 from lshlib.data.entries import LIST_MARKS, TABLES, Entries, members
-from lshlib.data.ids import Ids, encode, under_one_set_of_labels
+from lshlib.data.ids import encode
 from lshlib.data.parsing.cells import (
     COMPACT_DATE,
     FRACTION,
     MOMENT,
     TIME,
     UNIX_TIME,
+    Cells,
     are_answers,
     columns_of,
     counts_up,
@@ -31,18 +32,24 @@ from lshlib.data.parsing.cells import (
     with_marks,
     without_digits,
 )
-from lshlib.data.parsing.columns import NOUNS, listed, names_both_ids, plain, roles_named, skipped
+from lshlib.data.parsing.columns import (
+    WIDEST_TABLE,
+    listed,
+    names_both_ids,
+    roles_named,
+    skipped,
+    spelt_columns,
+)
 from lshlib.data.parsing.delimited import Record
 from lshlib.data.read_options import Changes, Reading
-from lshlib.data.sorting import blocks
 from lshlib.helpers.words import counted, quoted
 
 _PRODUCT = r"B0[0-9A-Z]{8}|\d{9}[\dX]|tt\d{7,8}|(?i:(item|movie|product|book|song)[-_ ]?\d+)"
 _REVIEWER = r"A[0-9A-Z]{8,}|(?i:user[-_ ]?\d+)"
 _HEADING = r"(?i)(item|product|transaction|basket)(s|\(s\))?|tid|(.*[ _])?id"
 _JOINED_NUMBERS = r"(?=.*\d)[-\d.]*[:|=<\[(][-\d.:|=<>\[\]()]*"  # such as 19:65:10, 7[2] or <1>
+_NAMES_OF_COLUMNS = (r"[a-z_]+[12]?", r"[A-Za-z_]+[12]?")  # such as hero1, or Comic
 _COMMENT_SIGNS = ("#", "%", "@")
-_ENDS_OF_A_LINK = {"source", "src", "from", "fromnodeid"}
 
 
 class Doubt(NamedTuple):
@@ -117,15 +124,14 @@ def _ids_that_are_none(seen: Evidence) -> Iterator[Doubt]:
             else:
                 tries = _other_columns(seen.rows, anyhow=True)
             if role == "item" and not are_moments:  # days can be items, with a count for each
-                is_count = [mostly(r"\d\d?", cells) for cells in columns_of(seen.rows, 12)]
+                is_count = [mostly(r"\d\d?", cells) for cells in columns_of(seen.rows, WIDEST_TABLE)]
                 tries = [one for one in tries if not is_count[one["item_column"] - 1]]
             yield Doubt(f"{said} times", tries, is_fatal=are_moments)
         elif mostly(FRACTION, ids):
             yield Doubt(f"{said} measurements", _other_columns(seen.rows))
     said = f"the users, such as {quoted(users[0])}, look like"
-    is_telling = mostly(_REVIEWER, items) or mostly(
-        r".*\D.*", users, 0.05
-    )  # ten digits alone could be anything
+    # Ten digits alone could be anything.
+    is_telling = mostly(_REVIEWER, items) or mostly(r".*\D.*", users, 0.05)
     if is_telling and mostly(_PRODUCT, users) and not mostly(_PRODUCT, items, 0.5):
         yield Doubt(f"{said} products", [{"user_column": 2, "item_column": 1}])
     if len(users) == lines and mostly(r"[^\t]+(\t|: ).+", users, 0.5):
@@ -169,19 +175,22 @@ def _latitudes(seen: Evidence) -> Iterator[Doubt]:
 
 
 def _unknown_header(seen: Evidence) -> Iterator[Doubt]:
-    """A first line of words that never come again, above ids that all do."""
+    """A first line of words that never come again, above ids that all do or that look different."""
     first = seen.rows[0]
-    if (
-        seen.reading.header is not None
-        or len(seen.rows) < 10
-        or not all(re.fullmatch(r"\D+", cell) for cell in first)
-    ):
+    columns = columns_of(seen.rows[1:], 2)
+    if seen.reading.header is not None or len(seen.rows) < 10:
         return
-    for cells in columns_of(seen.rows, 2):
-        uses = Counter(cells)
-        if uses[cells[0]] > 1 or sum(count == 1 for count in uses.values()) > 1 + len(cells) / 10:
-            return
-    yield Doubt(f"the first line, {quoted(','.join(first))}, looks like a header", [{"header": True}])
+    if any(name in cells for name, cells in zip(first, columns, strict=False)):
+        return
+    are_words = all(re.fullmatch(r"\D+", name) for name in first)
+    ids_recur = all(list(Counter(cells).values()).count(1) <= len(cells) / 10 for cells in columns)
+    if (are_words and ids_recur) or any(_stands_out(first, columns, looks) for looks in _NAMES_OF_COLUMNS):
+        yield Doubt(f"the first line, {quoted(','.join(first))}, looks like a header", [{"header": True}])
+
+
+def _stands_out(first: Cells, columns: list[Cells], looks: str) -> bool:
+    """Whether all of the first line has these looks, and nothing in one of the columns below."""
+    return mostly(looks, first, 1) and not all(mostly(looks, cells, 0) for cells in columns)
 
 
 # Baskets and adjacency lists, as which any text can be read
@@ -189,10 +198,13 @@ def _unknown_header(seen: Evidence) -> Iterator[Doubt]:
 
 def _comments(seen: Evidence) -> Iterator[Doubt]:
     """Lines at the top that begin with a sign which no later cell has. A lone #word may be a hashtag."""
+    is_remark = [re.match(r"[#%]+( |$)", " ".join(cells[:2])) is not None for cells in seen.rows[:30]]
     above = len(list(takewhile(lambda cells: cells[0].startswith(_COMMENT_SIGNS), seen.rows)))
+    if is_remark[0]:  # other lines may stand between the remarks
+        above = max(above, *(k + 1 for k, remark in enumerate(is_remark) if remark))
     below = [cell for cells in seen.rows[above:] for cell in cells]
     first = " ".join(seen.rows[0])
-    are_comments = above > 2 or re.match(r"[#%]+( |$)", first) is not None
+    are_comments = above > 2 or is_remark[0]
     if are_comments and below and not any(cell.startswith(_COMMENT_SIGNS) for cell in below):
         said = f"{counted(above, 'line')} at the top, such as {quoted(first)}, may be comments"
         yield Doubt(said, [{"skip_lines": seen.records[above][0] - 1}])
@@ -281,9 +293,8 @@ def _libsvm_pairs(seen: Evidence) -> Iterator[Doubt]:
     if not pairs:
         return
     firsts = [cells[0].partition(" ")[0] for cells in seen.rows]
-    are_classes = (
-        len(set(firsts)) < 0.9 * len(firsts) and max(map(len, pairs)) > 1
-    )  # labels such as +1 are no ids
+    # Labels such as +1 are no ids.
+    are_classes = len(set(firsts)) < 0.9 * len(firsts) and max(map(len, pairs)) > 1
     options: Changes = {"format": "libsvm"}
     if seen.entries.layout != "baskets" and not are_classes:
         options["user_column"] = 1
@@ -304,7 +315,8 @@ def _joined_numbers(seen: Evidence) -> Iterator[Doubt]:
     examples = [cells[0] for cells in joined if cells]
     if len(examples) >= 0.8 * len(rows) and mostly(r"-?\d+", [cell for cells in rows for cell in cells], 0.3):
         said = f"the lines are divided by cells such as {quoted(examples[0])}, so not all numbers are items"
-        may_begin_with_ids = len({cells[0] for cells in seen.rows}) == len(rows)
+        only_begin_lines = all(set(own) <= {cells[0]} for own, cells in zip(joined, seen.rows, strict=True))
+        may_begin_with_ids = only_begin_lines and len({cells[0] for cells in seen.rows}) == len(rows)
         yield Doubt(said, [{"format": "adjacency"}] if may_begin_with_ids else [], is_sure=True)
 
 
@@ -315,7 +327,7 @@ def _matrix_as_sets(seen: Evidence) -> Iterator[Doubt]:
     distinct = sum(len(set(row) - {"", *seen.reading.marks}) for row in rows)
     if len(rows) > 2 and len(set(map(len, rows))) == 1 and distinct < 0.7 * len(cells):
         tries = list(guesses.as_matrix(seen.rows, seen.reading))
-        yield Doubt("the lines repeat their items, as a matrix does its ratings", tries)
+        yield Doubt("the lines repeat their items, as a matrix does its ratings", tries, is_sure=True)
 
 
 # Items of any table or set
@@ -400,7 +412,7 @@ def _columns_about_the_user(seen: Evidence) -> Iterator[Doubt]:
     if odd:
         left_out = sorted({*odd, *skipped(names, len(names), reading.again())})
         said = f"{listed([names[k] for k in odd])} may describe the users rather than be items"
-        yield Doubt(said, [{"skip_columns": guesses.spelt_columns(left_out, names)}])
+        yield Doubt(said, [{"skip_columns": spelt_columns(left_out, names)}])
 
 
 def _marks_among_ratings(seen: Evidence) -> Iterator[Doubt]:
@@ -420,57 +432,3 @@ def _marks_among_ratings(seen: Evidence) -> Iterator[Doubt]:
             is_far = max(mark - high, low - mark) > 2 * (high - low)
         if is_far and low < high:
             yield Doubt(f'the rating {mark} looks like "not rated"', [{"missing": [str(mark)]}])
-
-
-# Graphs
-
-
-def lists_links_once(entries: Entries, reading: Reading) -> bool:
-    """Whether users and items are the same ids, and yet no link is given both ways.
-
-    Numbers are shared by chance too. So they must also stand in one order on every line, unless the names of
-    the columns speak of a graph.
-    """
-    fewest = 5 if entries.values is None else 20
-    if (
-        entries.layout not in (*TABLES, "adjacency")
-        or reading.undirected is not None
-        or len(entries) < fewest
-    ):
-        return False
-    user_name, item_name = (plain(reading.columns_taken.get(role, "")) for role in ("user", "item"))
-    are_twins = entries.layout == "named" and user_name[:-1] == item_name[:-1]  # node1 and node2
-    if not are_twins and any(noun in item_name for noun in NOUNS["item"]):
-        return False
-    top = entries.select(slice(2000))
-    if not top.users.labels.astype(str).isin(top.items.labels.astype(str)).any():
-        return False
-    labels = [entries.users.labels, entries.items.labels]
-    users, items = under_one_set_of_labels([Ids(np.arange(len(side)), side) for side in labels])
-    shared = len(users.codes) + len(items.codes) - len(users.labels)
-    if shared < max(2, min(map(len, labels)) / 3):
-        return False
-
-    def links(block: slice) -> tuple[np.ndarray, np.ndarray]:
-        return users.codes[entries.users.codes[block]], items.codes[entries.items.codes[block]]
-
-    rises = falls = False
-    for block in blocks(slice(0, len(entries))):
-        sources, targets = links(block)
-        rises = rises or bool((sources < targets).any())
-        falls = falls or bool((sources > targets).any())
-        if rises and falls:
-            break
-    else:
-        return rises or falls
-    are_words = shared >= min(map(len, labels)) / 2 and mostly(r".*\D.*", users.labels)
-    if not (are_twins or are_words or user_name in _ENDS_OF_A_LINK):
-        return False
-    count = np.int64(len(users.labels))
-    sources, targets = links(slice(2000))
-    reverses = (targets * count + sources)[sources != targets]
-    for block in blocks(slice(0, len(entries))):
-        sources, targets = links(block)
-        if np.isin(sources * count + targets, reverses).any():
-            return False
-    return True

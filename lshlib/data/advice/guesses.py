@@ -9,7 +9,9 @@ from statistics import median
 from lshlib.data.parsing.cells import (
     BLANKS,
     COMPACT_DATE,
+    FEW_VALUES,
     FRACTION,
+    PLAIN_NUMBER,
     TICKS,
     TIME,
     UNIX_TIME,
@@ -23,7 +25,7 @@ from lshlib.data.parsing.cells import (
     usual_width,
     without_digits,
 )
-from lshlib.data.parsing.columns import MOST_UNNAMED, names_both_ids, roles_named
+from lshlib.data.parsing.columns import MOST_UNNAMED, WIDEST_TABLE, names_both_ids, roles_named, spelt_columns
 from lshlib.data.parsing.delimited import Record
 from lshlib.data.read_options import Changes, Reading
 
@@ -31,7 +33,7 @@ Rows = list[list[str]]
 
 NOT_RATED = (99, 999, 9999, -9, -99, -999, -9999)  # the numbers that surveys put in an empty cell
 _PAIR = r"[^:\s]+:[-+]?(?!0\d)[\d.]+([eE][-+]?\d+)?"  # libsvm's item:rating
-_WIDEST_TABLE = 12  # columns, among which the user and the item are looked for
+_LONG_ID = r"\d{5,}"
 _MATRIX_ROWS = 30  # by which a matrix is judged
 _MATRIX_COLUMNS = 10_000
 
@@ -62,7 +64,7 @@ def layouts(records: list[Record], sets: Rows, reading: Reading) -> Iterator[Cha
     is_ragged = _is_ragged(rows[1:] if has_header else rows)
     if are_sets and (is_ragged or are_even_sets) and not (has_header and width > 2):
         yield from _as_sets(sets)
-    elif not has_header and 1 < width <= _WIDEST_TABLE and len(odd) <= len(rows) // 10:
+    elif not has_header and 1 < width <= WIDEST_TABLE and len(odd) <= len(rows) // 10:
         yield from other_columns(rows)
         if len(rows) > 1 and list(map(is_number, rows[0])) == list(map(is_number, rows[1])):
             yield {"header": False}
@@ -112,7 +114,7 @@ def is_mark(cell: str) -> bool:
 
 def _hold_one_kind(rows: Rows) -> bool:
     """Whether the cells of a line are one kind of thing, as a table's are not."""
-    columns = [set(cells) - {""} for cells in columns_of(rows[1:], _WIDEST_TABLE)[1:]]
+    columns = [set(cells) - {""} for cells in columns_of(rows[1:], WIDEST_TABLE)[1:]]
     mix = len(columns) > 1 and all(len(a & b) > len(a | b) / 5 for a, b in pairwise(columns))
     return mix or _ascend(rows)
 
@@ -139,6 +141,7 @@ def _as_sets(rows: Rows) -> Iterator[Changes]:
 
 def as_matrix(rows: Rows, reading: Reading) -> Iterator[Changes]:
     """The options for a matrix, if the rows look like one: its header, its users, and what is no item."""
+    are_distinct = len({cells[0] for cells in rows}) == len(rows)
     rows = rows[:_MATRIX_ROWS]
     if usual_width(rows) < 3 or not _is_matrix(rows):
         return
@@ -155,13 +158,13 @@ def as_matrix(rows: Rows, reading: Reading) -> Iterator[Changes]:
     if not has_header:
         options["header"] = False
     user_columns = [k for k in no_items if roles_named([names[k]]) == {"user"} and _is_text(columns[k])]
-    are_distinct = len(set(firsts)) == len(firsts)
     if user_columns and not roles_named(names[:1]):
         options["user_column"] = names[user_columns[0]]
         no_items.remove(user_columns[0])
         if _is_text(firsts):
             no_items.insert(0, 0)
-    elif _is_text(firsts) and len(set(firsts)) <= len(firsts) / 2:  # groups, such as parties
+    elif not are_distinct and (_is_text(firsts) or mostly(_LONG_ID, firsts, 1)):
+        # They are groups such as parties, or ids that two rows share.
         no_items.insert(0, 0)
         if has_header:
             options["user_column"] = "none"
@@ -186,7 +189,7 @@ def _is_matrix(rows: Rows) -> bool:
         sum(cell.isdecimal() and len(cell) > 2 for cell in cells) > 0.3 * len(cells) and "0" not in cells
     )
     gappy_rows = sum(len(set(row) - {"", "0"}) < min(width - 1, 499) for row in body)
-    is_gappy = gappy_rows >= len(body) / 3 or width > _WIDEST_TABLE
+    is_gappy = gappy_rows >= len(body) / 3 or width > WIDEST_TABLE
     firsts = columns_of(rows[1:], 3)
     has_a_row_each = len(firsts) == 3 and _is_text(firsts[0]) and are_answers(*firsts)
     return (is_gappy or has_a_row_each) and not are_ids and sum(map(_is_rating, cells)) > 0.6 * len(cells)
@@ -283,38 +286,20 @@ def _has_zero_on_its_scale(cells: Cells) -> bool:
     )
 
 
-def spelt_columns(positions: list[int], names: Cells) -> str:
-    """Positions from 0 as --skip-columns takes them: runs as ranges, and single ones by name."""
-    runs: list[list[int]] = []
-    for k in positions:
-        if runs and runs[-1][-1] == k - 1:
-            runs[-1].append(k)
-        else:
-            runs.append([k])
-    words = []
-    for run in runs:
-        name = names[run[0]]
-        if len(run) == 1 and name and "," not in name:
-            words.append(name)
-        elif len(run) == 1 and str(run[0] + 1) not in names:
-            words.append(str(run[0] + 1))
-        else:
-            words.append(f"{run[0] + 1}-{run[-1] + 1}")
-    return ",".join(words)
-
-
 def other_columns(rows: Rows, past: int = 0, *, anyhow: bool = False) -> Iterator[Changes]:
     """For a table without a header, `past` its first columns: ids are neither times nor fractions.
 
     A column with few values, as stars have, is offered as the items only if they are needed `anyhow`.
     """
-    columns = columns_of(rows, _WIDEST_TABLE)
+    columns = columns_of(rows, WIDEST_TABLE)
     if not rows or _has_header(rows[0], columns):
         return
     usable = []
+    has_times = False
     for k, cells in enumerate(columns):
         are_times = mostly(f"{TIME}|(?i:true|false)", cells[-100:], 0.5)
         are_stamps = k != past and mostly(f"{UNIX_TIME}|{COMPACT_DATE}", cells)
+        has_times = has_times or are_stamps or mostly(TIME, cells, 0.5)
         if k >= past and any(cells) and not are_times and not are_stamps:
             usable.append(k)
     kinds = [len(set(cells)) for cells in columns]
@@ -322,6 +307,8 @@ def other_columns(rows: Rows, past: int = 0, *, anyhow: bool = False) -> Iterato
     ratings = [k for k in usable if kinds[k] > 1 and _are_ratings(columns[k])]
     users = [ids[1], ids[0]] if len(ids) > 2 and counts_up(columns[ids[0]]) else ids[:1]
     has_many_rows = len(rows) >= 20
+    if has_many_rows and len(columns) > MOST_UNNAMED and not has_times:
+        users = [k for k in users if _may_be_users(columns[k])]
     for user in users:
         items = [k for k in ids if k > user and kinds[k] > 1]
         varied = [k for k in items if kinds[k] > (11 if k in ratings else 3)]
@@ -336,6 +323,20 @@ def other_columns(rows: Rows, past: int = 0, *, anyhow: bool = False) -> Iterato
                 yield {"user_column": user + 1, "item_column": item + 1, "rating_column": rating}
 
 
+def _may_be_users(cells: Cells) -> bool:
+    """Whether they are long, or their lines stand together. Ages and grades of a survey are neither."""
+    changes = sum(a != b for a, b in pairwise(cells))
+    return changes < len(cells) / 2 or (len(set(cells)) > FEW_VALUES and median(map(len, cells)) > 3)
+
+
+def are_categories(rows: Rows) -> bool:
+    """Whether the rows have one length, and most columns choose among a few words, as a survey's do."""
+    columns = columns_of(rows[1:], 100)
+    few = min(FEW_VALUES, len(rows) / 2)
+    choices = [cells for cells in columns if len(set(cells)) <= few and not mostly(PLAIN_NUMBER, cells)]
+    return len(set(map(len, rows))) == 1 and len(choices) > len(columns) / 2
+
+
 def _has_header(first: Cells, columns: list[Cells]) -> bool:
     if len(first[0]) > 2 and roles_named(first[:1]):
         return True
@@ -345,6 +346,6 @@ def _has_header(first: Cells, columns: list[Cells]) -> bool:
 def _are_ratings(cells: Cells) -> bool:
     """Stars or counts: mostly small, and with few decimals."""
     values = [float(cell) for cell in cells if re.fullmatch(r"-?[0-9]{1,9}(\.[0-9]{1,2}0*)?", cell)]
-    if not values or len(values) < sum(map(bool, cells)):
+    if not values or len(values) < sum(bool(cell) and cell not in BLANKS for cell in cells):
         return False
     return min(values) >= -10 and sorted(values)[len(values) // 2] <= (100 if len(cells) < 20 else 1000)

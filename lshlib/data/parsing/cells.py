@@ -34,7 +34,7 @@ UNIX_TIME = r"([6-9]\d{8}|1\d{9})(\d{3}|\.\d+)?"
 COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?"  # 20110412, perhaps with the time of day
 FRACTION = r"[-+]?\d*\.\d+"
 PLAIN_NUMBER = r"-?[0-9]+(\.[0-9]+)?"
-_FEW_VALUES = 12  # as a scale or a category has
+FEW_VALUES = 12  # as a scale or a category has
 
 
 def row_number(entry: int) -> str:
@@ -93,7 +93,7 @@ def are_answers(users: Cells, items: Cells, following: Cells) -> bool:
     words = {cell.lower() for cell in items}
     if words & YES and words & NO and len(words - TICKS) <= 1:  # one may be the header
         return True
-    few = max(len(set(users)), len(words)) <= _FEW_VALUES
+    few = max(len(set(users)), len(words)) <= FEW_VALUES
     if few and len(items) >= 10 and len(set(zip(users, items, strict=True))) <= len(items) / 2:
         return True
     if len(users) < 2 or len(set(users)) < len(users):
@@ -204,6 +204,8 @@ def _not_a_number(message: str, words: list[str], share: float, reading: Reading
     otherwise = "Correct it."
     if len(words) == 1 and not are_blanks:
         otherwise = "Correct it, or pass it as --missing if it means 'not rated'."
+    elif not are_blanks and share > 0.5:
+        otherwise = "If the words are ratings, replace them by numbers."
     layouts = not are_blanks and (len(words) > 1 or is_wide or share > 0.2)
     return Misread(message, *tries, layouts=layouts, otherwise=otherwise)
 

@@ -22,6 +22,9 @@ from lshlib.helpers.words import counted, quoted
 
 ROLES = ("user", "item", "rating")
 MOST_UNNAMED = 4  # columns that are taken in order: user, item, rating and one more
+WIDEST_TABLE = 12  # columns. With more, a table that does not plainly name its ids is rather a matrix
+SOURCES = {"source", "src", "from", "fromnodeid"}  # the two ends of a link
+_TARGETS = {"target", "dst", "to", "tonodeid"}
 
 _USERS = """user customer cust reviewer member visitor person client account viewer reader listener player
     student rater shopper buyer nutzer benutzer kunde utilisateur usuario utente gebruiker klant cliente
@@ -29,12 +32,14 @@ _USERS = """user customer cust reviewer member visitor person client account vie
 _ITEMS = """item movie film product book song track artist article anime game business joke recipe video
     venue place show album app artikel produkt produit producto produto pelicula
     filme фильм товар 电影 商品"""
-_OTHER_USERS = "u row source src from fromnodeid session sessionid basket basketid orderid transactionid"
-_OTHER_ITEMS = "i col column target dst to tonodeid title parentasin"
+_OTHER_USERS = "u row session sessionid basket basketid orderid transactionid"
+_OTHER_ITEMS = "i col column title parentasin"
 _RECEIPTS = "transaction order invoice receipt basket session"
+_VOTERS = "voter participant respondent"
 _SCORES = """score stars star starrating ratingvalue reviewscore overall rate grade bewertung note nota
     calificacion valoracion puntuacion voto beoordeling оценка рейтинг 评分 評価"""
 _AMOUNTS = "r value weight count plays playcount listens listencount clicks views quantity qty preference"
+_POINTS = "points pts totalpoints punkte punten punti puntos pontos баллы"
 _ID_ENDINGS = "id ids idx index no nr number key code"
 NOUNS = {"user": _USERS.split(), "item": _ITEMS.split(), "rating": []}
 
@@ -48,15 +53,16 @@ _USUAL_NAMES = {
     "user": [
         _compounds(_USERS, _ID_ENDINGS) | _compounds("id", _USERS) | {"uid"},
         set(_USERS.split()) | _compounds(_USERS, "s"),
-        _compounds(_USERS, "name title") | set(_OTHER_USERS.split()),
+        _compounds(_USERS, "name title") | set(_OTHER_USERS.split()) | SOURCES,
         _compounds(_RECEIPTS, "id no nr number"),
+        _compounds(_VOTERS, "id"),
     ],
     "item": [
         _compounds(_ITEMS, _ID_ENDINGS)
         | _compounds("id", _ITEMS)
         | {"iid", "mid", "isbn", "asin", "sku", "stockcode"},
         set(_ITEMS.split()) | _compounds(_ITEMS, "s"),
-        _compounds(_ITEMS, "name title") | set(_OTHER_ITEMS.split()),
+        _compounds(_ITEMS, "name title") | set(_OTHER_ITEMS.split()) | _TARGETS,
         {"pageid", "page", "pageurl", "pagepath", "url"},
     ],
     "rating": [
@@ -64,13 +70,15 @@ _USUAL_NAMES = {
         set(_SCORES.split()),
         {"vote"},  # beside stars, it counts who found a review helpful
         set(_AMOUNTS.split()),
-        {"points"},
+        set(_POINTS.split()),
     ],
 }
 _INDEX = r"|unnamed\d+|index|level\d|indexlevel\d|rownames"  # as pandas and R call theirs
 _TIMES = r".*(time|timestamp|(?<!candi)date)"
 _NEVER_A_RATING = rf"{_TIMES}|.*(datum|title|name|id)|ts|year|tags?|genres?|(created|rated|updated)at"
-_HARDLY_A_RATING = r".*(price|position|rank|order|day|week|month|year|zip|code|number|type|index)|age|sex|no"
+_HARDLY_A_RATING = (
+    r".*(price|position|rank|order|day|week|month|year|season|zip|code|number|type|index)|pos|age|sex|no"
+)
 _TITLE_ENDING = "(name|title|description|desc)"
 
 Taken = dict[str, int]  # by role, a position from 0
@@ -142,21 +150,22 @@ def by_name(names: Sequence[object], reading: Reading, first_cells: Callable[[in
     spare = []  # columns that may hold the ratings
     if "rating" not in taken and reading.rating_column is None:
         spare = [k for k in _left(plains, taken) if not re.fullmatch(_NEVER_A_RATING, plains[k])]
-    is_next = len(spare) == 1 or (bool(spare) and len(lacking) == 2)
-    is_guessed = (
-        is_next and not reading.has_chosen_ids and _are_ratings(plains[spare[0]], first_cells(spare[0]))
-    )
-    if is_guessed:
+    # Only a table whose ids were taken in order has its ratings in the next column, as if it had no header.
+    is_in_order = bool(lacking) and not reading.has_chosen_ids
+    if is_in_order and spare and _are_ratings(plains[spare[0]], first_cells(spare[0])):
         taken["rating"] = spare[0]
 
     said = _described({role: quoted(names[k]) for role, k in taken.items()})
     reading.note("columns", said, {role: str(names[k]) for role, k in taken.items()})
     if lacking:
         reading.note("layout", f"the {' and the '.join(lacking)} taken in order from the columns left")
-    if is_guessed and not lacking:
-        advice = "It is the only column left. If it holds no ratings, pass --rating-column none."
-        reading.warn("layout", f"took {quoted(names[spare[0]])} as the rating", advice)
-    elif spare and not is_guessed:
+    if spare and "rating" in taken:
+        said = f"took the next column, {quoted(names[spare[0]])}, as the rating"
+        if len(lacking) == 2:
+            reading.note("layout", said)
+        else:
+            reading.warn("layout", said, "If it holds no ratings, pass --rating-column none.")
+    elif spare:
         advice = "If the ratings are there, pass --rating-column; if there are none, --rating-column none."
         reading.warn("skipped", f"ignored {listed([names[k] for k in spare])}", advice)
     titles = _title_columns(plains, taken) if reading.wants_titles else {}
@@ -165,7 +174,10 @@ def by_name(names: Sequence[object], reading: Reading, first_cells: Callable[[in
 
 def _take_usual(role: str, names: Sequence[object], plains: list[str], taken: Taken) -> None:
     """Give the role the free column with the surest of its usual names, if there is one."""
-    for usual in _USUAL_NAMES[role]:
+    tiers = _USUAL_NAMES[role]
+    if role == "item" and "user" in taken and plains[taken["user"]] in SOURCES:
+        tiers = [_TARGETS, *tiers]  # a source goes with its target, even beside a book
+    for usual in tiers:
         matches = [k for k, name in enumerate(plains) if name in usual and k not in taken.values()]
         if not matches:
             continue
@@ -227,6 +239,11 @@ def _take_in_order(
     others = [k for k in left if k not in guess.values()]
     if not _are_ids(guess["user"], guess["item"], others, plains, first_cells):
         return False
+    fewest = min(len(set(first_cells(guess[role]))) for role in lacking)
+    for k in others:
+        is_text = not all(is_number(cell) for cell in first_cells(k) if cell)
+        if is_text and len(set(first_cells(k))) > fewest and not re.search(_TITLE_ENDING, plains[k]):
+            return False  # more varied, so as likely an id: the card in deck,copies,card
     taken.update(guess)
     return True
 
@@ -258,9 +275,8 @@ def _title_columns(plains: list[str], taken: Taken) -> dict[int, list[str]]:
     roles = [role for role in ("user", "item") if not re.search(_TITLE_ENDING, plains[taken[role]])]
     found: dict[int, list[str]] = {}
     for role in roles:
-        own_nouns = [
-            noun for noun in NOUNS[role] if noun in plains[taken[role]]
-        ]  # no artistName for a trackId
+        # An artistName is no title for a trackId.
+        own_nouns = [noun for noun in NOUNS[role] if noun in plains[taken[role]]]
         pattern = f"({'|'.join([role, *(own_nouns or NOUNS[role])])}){_TITLE_ENDING}"
         found |= {k: [role] for k, name in enumerate(plains) if re.fullmatch(pattern, name)}
     bare_names = {"title": ["item"], "name": ["item", "user"], "description": ["item"]}
@@ -351,6 +367,26 @@ def skipped(names: Sequence[object], width: int, reading: Reading) -> set[int]:
     known = [texts[k] for k in sorted(found) if k < len(texts) and texts[k] != str(k + 1)]
     reading.note("skipped", f"{said} ({listed(known)})" if known else said)
     return found
+
+
+def spelt_columns(positions: list[int], names: Cells) -> str:
+    """Positions from 0 as --skip-columns takes them: runs as ranges, and single ones by name."""
+    runs: list[list[int]] = []
+    for k in positions:
+        if runs and runs[-1][-1] == k - 1:
+            runs[-1].append(k)
+        else:
+            runs.append([k])
+    words = []
+    for run in runs:
+        name = names[run[0]]
+        if len(run) == 1 and name and "," not in name:
+            words.append(name)
+        elif len(run) == 1 and str(run[0] + 1) not in names:
+            words.append(str(run[0] + 1))
+        else:
+            words.append(f"{run[0] + 1}-{run[-1] + 1}")
+    return ",".join(words)
 
 
 def _described(labels: dict[str, str]) -> str:

@@ -13,14 +13,25 @@ import pyarrow as pa
 from lshlib.data.entries import Entries, Reader
 from lshlib.data.ids import Ids, encode, repeated
 from lshlib.data.parsing.cells import NO, SAMPLE, YES, is_number, numbers
-from lshlib.data.parsing.columns import MOST_UNNAMED, find, listed, names_both_ids, skipped
+from lshlib.data.parsing.columns import (
+    MOST_UNNAMED,
+    WIDEST_TABLE,
+    find,
+    listed,
+    names_both_ids,
+    plain,
+    roles_named,
+    skipped,
+    spelt_columns,
+)
 from lshlib.data.parsing.lines import Lines
 from lshlib.data.read_options import Reading
-from lshlib.data.readers import dataframes
+from lshlib.data.readers import dataframes, wide
 from lshlib.helpers.errors import InputError
-from lshlib.helpers.words import quoted
+from lshlib.helpers.words import quoted, shell_word
 
 _VALUE = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|([^\s,{}]+)""")
+_REMARK = re.compile(r"""\s%[^'"]*$""")  # at the end of a line
 _TICKS = dict.fromkeys(YES, "1") | dict.fromkeys(NO, "0")
 
 
@@ -42,17 +53,16 @@ def read(lines: Lines, reading: Reading) -> Entries:
     reading.note("layout", "ARFF")
     attributes, data = _parts(lines.body(reading).decode())
     names = [attribute.name for attribute in attributes]
-    instances = _instances(data, len(names))
     if reading.format in ("wide", "baskets") or not _is_table(names, data, reading):
-        return _as_matrix(attributes, instances, reading)
-    rows = [[values.get(k) for k in range(len(names))] for _, values in instances]
+        return _as_matrix(attributes, data, reading)
+    rows = [[values.get(k) for k in range(len(names))] for _, values in _instances(data, len(names))]
     table = dataframes.typed(pd.DataFrame(rows, columns=names, dtype=object))
     return dataframes.read_table(table._replace(where=lambda entry: f"line {data[entry][0]:,}"), reading)
 
 
 def _parts(text: str) -> tuple[list[Attribute], list[tuple[int, str]]]:
     """The attributes, and the lines of data with their numbers."""
-    stripped = (line.strip() for line in text.split("\n"))
+    stripped = (_REMARK.sub("", line).strip() for line in text.split("\n"))
     lines = ((number, line) for number, line in enumerate(stripped, 1) if line and line[0] != "%")
     attributes: list[Attribute] = []
     for _, line in lines:
@@ -94,39 +104,51 @@ def _is_table(names: list[str], data: list[tuple[int, str]], reading: Reading) -
     if reading.format == "table" or reading.item_column is not None:
         return True
     if len(names) > MOST_UNNAMED:
-        return names_both_ids([name for name in names if len(name) > 2], reading)
+        # Among the many words of a vocabulary there may be "user" and "book" too.
+        return len(names) <= WIDEST_TABLE and names_both_ids([n for n in names if len(n) > 2], reading)
     top = islice(_instances(data, len(names)), SAMPLE)
     return not all(values.get(1, "0").lower() in ("0", "1", *_TICKS) for _, values in top)
 
 
-def _as_matrix(attributes: list[Attribute], instances: Iterator[Instance], reading: Reading) -> Entries:
+def _user_attribute(names: list[str], data: list[tuple[int, str]], reading: Reading) -> int | None:
+    """The one that was asked for, else the first if it has the name of an id and differs in every line."""
+    if reading.user_column == "none":
+        return None
+    if reading.user_column is not None:
+        return find(reading.user_column, "--user-column", names, len(names))
+    if not names or not (plain(names[0]) in ("id", "tid") or roles_named(names[:1]) == {"user"}):
+        return None
+    firsts = [values.get(0) for _, values in _instances(data, len(names))]
+    return 0 if len(set(firsts) - {None}) == len(firsts) > 2 else None
+
+
+def _as_matrix(attributes: list[Attribute], data: list[tuple[int, str]], reading: Reading) -> Entries:
     reading.refuse_columns("A matrix", but_user=True)
     names = [attribute.name for attribute in attributes]
     left_out = skipped(names, len(names), reading)
-    user = None
-    if reading.user_column is not None and reading.user_column != "none":
-        user = find(reading.user_column, "--user-column", names, len(names))
-        reading.note("columns", f"user = {quoted(names[user])}", {"user": names[user]})
-    else:
+    user = _user_attribute(names, data, reading)
+    if user is None:
         reading.note("layout", "a user a line, named by its line number")
+    else:
+        reading.note("columns", f"user = {quoted(names[user])}", {"user": names[user]})
     offered = [k for k in range(len(names)) if k not in left_out and k != user]
     place_of = {k: place for place, k in enumerate(k for k in offered if attributes[k].is_rating)}
     others = [names[k] for k in offered if k not in place_of]
     if len(others) > len(place_of):
         raise InputError(
             f"Most attributes of this ARFF file, such as {quoted(others[0])}, are neither numbers nor yes "
-            "and no. To make an item of each value, read it into a DataFrame, apply pandas.get_dummies, and "
-            'pass the result to lshlib.load with format="wide".'
+            f"and no. {wide.BY_DUMMIES}"
         )
     if others:
-        advice = "Pass --skip-columns to agree, or --user-column for one that names the users."
+        agreed = shell_word(spelt_columns(sorted(set(range(len(names))) - set(place_of) - {user}), names))
+        advice = f"Pass --skip-columns {agreed} to agree, or --user-column for one that names the users."
         reading.warn("skipped", f"left out {listed(others)} for holding no ratings", advice)
 
     zero_is_unrated = reading.missing is None
     owners, lines, sizes, places = [], [], [], []
     cells: list[str] = []
     zeros = 0
-    for line, values in instances:
+    for line, values in _instances(data, len(names)):
         own = {k: _TICKS.get(cell.lower(), cell) for k, cell in values.items() if k in place_of}
         if zero_is_unrated:
             filled = {k: cell for k, cell in own.items() if cell not in ("0", "0.0")}
@@ -150,9 +172,7 @@ def _as_matrix(attributes: list[Attribute], instances: Iterator[Instance], readi
     if (ratings[kept] == 1).all():
         return replace(entries, values=None)
     if zeros:
-        reading.warn(
-            "cells", "0 read as not rated", "Pass --missing 0 to agree, or --missing '' if 0 is a rating."
-        )
+        wide.warn_of_zeros(reading)
     return entries
 
 

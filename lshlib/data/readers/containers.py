@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lshlib.data.entries import Entries, Reader
+from lshlib.data.entries import Entries, Reader, member_ids
 from lshlib.data.ids import Ids, encode, repeated
 from lshlib.data.parsing.cells import FRACTION, SAMPLE, is_number, mostly, numbers, sizes_of
-from lshlib.data.parsing.columns import roles_named
+from lshlib.data.parsing.columns import names_both_ids, roles_named
 from lshlib.data.read_options import TEXT_OPTIONS, Reading
 from lshlib.data.readers import arrays, dataframes
 from lshlib.helpers.errors import InputError
@@ -21,13 +21,20 @@ from lshlib.helpers.words import quoted
 _ROW = list | tuple | np.ndarray
 _AS_BASKETS = 'If each row is a set of items, pass format="baskets".'
 _TOP_OF_A_SCALE = 10  # numbers up to here may well be ratings
+_PADDING = ("nan", "None", "<NA>")  # what str makes of an empty cell
 
 
 def recognises(source: Any, reading: Reading) -> bool:
     if isinstance(source, np.ndarray) and source.ndim == 2:
-        return reading.format in ("baskets", "adjacency")
+        return reading.format in ("baskets", "adjacency") or (reading.is_undecided and _is_padded(source))
+    if isinstance(source, pd.DataFrame):
+        return reading.format == "baskets" and not names_both_ids(list(source.columns))
     is_container = isinstance(source, list | tuple | Mapping | pd.Series)
     return is_container and not sparse.issparse(source)  # one kind of sparse matrix is a dict
+
+
+def _is_padded(array: np.ndarray) -> bool:
+    return type(array) is np.ndarray and array.dtype.kind == "f" and np.isnan(array[:SAMPLE, -1:]).any()
 
 
 def read(source: Any, reading: Reading) -> Entries:
@@ -41,7 +48,9 @@ def read(source: Any, reading: Reading) -> Entries:
     if not reading.is_undecided:
         return arrays.read_dense(table, reading)
     # Rows of one length, which could also be baskets.
-    rows = [dataframes.as_texts(row) for row in source[:SAMPLE]]
+    top = source[: dataframes.fewer_if_wide(SAMPLE, table.shape[1])]
+    rows = [dataframes.as_texts(row) for row in top]
+    rows = [["" if cell in _PADDING else cell for cell in row] for row in rows]
     may_be_baskets = _may_be_baskets(rows)
     try:
         entries = arrays.read_dense(table, reading)
@@ -70,6 +79,10 @@ READER = Reader(
 
 def _as_table(source: Any, reading: Reading) -> pd.DataFrame | np.ndarray | None:
     """The container as a table, or None if it holds a set or a dict for each user."""
+    if isinstance(source, pd.DataFrame):  # of baskets
+        return None
+    if isinstance(source, np.ndarray):
+        return source if reading.format not in ("baskets", "adjacency") else None
     if isinstance(source, pd.Series):
         if source.index.nlevels != 2:
             return None
@@ -151,14 +164,14 @@ def _look_like_baskets(rows: list[list[str]], are_tuples: bool) -> bool:
 
 
 def _read_sets(source: Any, reading: Reading) -> Entries:
-    """Ids are taken exactly as they are: the spaces around a shingle are part of it."""
     reading.refuse_columns("A list or dict of sets")
     if reading.format not in (None, "baskets", "adjacency") or reading.skip_columns is not None:
         raise InputError("A list or dict of sets takes neither this --format nor --skip-columns.")
     owners, sets = _owners_and_sets(source, reading)
     sizes = [len(members) for members in sets]
-    users = repeated(encode(_column(owners), trim=False), sizes)
-    cells = _column([item for members in sets for item in members])
+    users = repeated(_owner_ids(owners), sizes)
+    are_sets = not any(isinstance(members, _ROW) and len(members) for members in sets)
+    items = member_ids(_column([item for members in sets for item in members]), reading, of_sets=are_sets)
     if any(isinstance(members, Mapping) and len(members) for members in sets):
         ratings = pd.Series(
             [rating for members in sets if len(members) for rating in members.values()], dtype=object
@@ -166,8 +179,9 @@ def _read_sets(source: Any, reading: Reading) -> Entries:
         values = numbers(
             ratings, reading, lambda entry: f"the dict of {quoted(users.labels[users.codes[entry]])}"
         )
-        return Entries(users, encode(cells, trim=False), values)
-    items = encode(cells, trim=False)
+        return Entries(users, items, values)
+    if not are_sets and reading.missing is None:
+        _warn_of_padding(sets, reading)
     kept = items.codes >= 0  # None and NaN pad baskets to one length
     if kept.all() and not reading.marks:
         return Entries(users, items)
@@ -176,11 +190,29 @@ def _read_sets(source: Any, reading: Reading) -> Entries:
     return Entries(Ids(users.codes[kept], users.labels), items.select(kept), marked=int(marked.sum()))
 
 
+def _owner_ids(owners: Sequence[Any]) -> Ids:
+    """Without the spaces around them, unless that would make one user of two."""
+    bare = encode(_column(owners))
+    written = encode(_column(owners), trim=False)
+    return bare if len(bare.labels) == len(written.labels) else written
+
+
+def _warn_of_padding(sets: list[Any], reading: Reading) -> None:
+    ends = [members[-1] for members in sets if isinstance(members, _ROW) and len(members)]
+    texts = [end for end in ends if isinstance(end, str)]
+    for mark in _PADDING:
+        if texts.count(mark) > len(ends) / 2:
+            advice = f'If it only pads them, pass missing="{mark}"; if not, missing="".'
+            reading.warn("doubt", f"most baskets end in the text {quoted(mark)}", advice)
+
+
 def _owners_and_sets(source: Any, reading: Reading) -> tuple[Sequence[Any], list[Any]]:
     if isinstance(source, Mapping):
         what, owners, sets = "dict", list(source), list(source.values())
     elif isinstance(source, pd.Series):
         what, owners, sets = "Series", list(source.index), list(source)
+    elif isinstance(source, pd.DataFrame):
+        what, owners, sets = "DataFrame", list(source.index), list(source.to_numpy(object))
     elif reading.format == "adjacency" and all(isinstance(row, _ROW) for row in source):
         rows = [row for row in source if len(row)]
         what, owners, sets = "list", [row[0] for row in rows], [row[1:] for row in rows]

@@ -19,6 +19,8 @@ _REAL = r"-?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf|infinity))"
 
 
 def recognises(file: File, reading: Reading) -> bool:
+    if reading.skip_lines is None and file.starts_with(rb"%MatrixMarket"):  # Network Repository's spelling
+        return True
     return file.starts_with(rb"(?i)(\xef\xbb\xbf)?%%MatrixMarket|\xff\xfe%\0%\0M\0a\0t\0r\0")
 
 
@@ -29,7 +31,7 @@ def read(file: File, reading: Reading) -> Entries:
     data = file.read()
     if not data.startswith(b"%"):  # but with a byte-order mark
         data = decoded(data, reading)
-    data = data.rstrip() + b"\n"
+    data = b"%%" + data.lstrip(b"%").rstrip() + b"\n"
     with intact("Matrix Market file", ValueError, OverflowError, RuntimeError):
         if b"\0" in data:
             raise ValueError("it has zero bytes")

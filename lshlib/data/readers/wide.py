@@ -19,6 +19,10 @@ from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import quoted, shell_word
 
 _MARGINS = ("total", "grand total", "sum", "average", "mean")
+BY_DUMMIES = (
+    "To make an item of each value in each column, read it into a DataFrame, apply pandas.get_dummies, and "
+    'pass the result to lshlib.load with format="wide".'
+)
 
 
 @dataclass
@@ -235,14 +239,19 @@ def _entries(matrix: _Filled, reading: Reading) -> Entries:
     _drop_counts(matrix, reading)
     if is_full and reading.missing is None and not matrix.values.all():
         matrix.keep(matrix.values != 0)
-        advice = "No cell is empty. Pass --missing 0 to agree, or --missing '' if 0 is a rating."
-        reading.warn("cells", "0 read as not rated", advice)
+        warn_of_zeros(reading)
     users = matrix.users.spread(matrix.rows)
     items = matrix.items.spread(matrix.columns)
     entries = Entries(users, items, matrix.values, "wide", marked=matrix.marked)
     if has_margins:
         return entries.select(slice(None))  # which forgets their labels
     return entries
+
+
+def warn_of_zeros(reading: Reading) -> None:
+    reading.warn(
+        "cells", "0 read as not rated", "Pass --missing 0 to agree, or --missing '' if 0 is a rating."
+    )
 
 
 def _refuse_twice(ids: Ids, role: str) -> None:
