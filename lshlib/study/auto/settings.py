@@ -22,15 +22,7 @@ from lshlib.study.auto.closest_pairs import ClosestPairs
 ROWS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192)
 BANDS = (8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 EIGHTHS = (1, 2, 3, 4, 6, 8)  # of the largest b give all the b
-RECALLS = (
-    0.98,
-    0.96,
-    0.9,
-    0.7,
-    0.5,
-    0.3,
-    0.1,
-)  # to aim for with the largest b: the first that can be afforded
+RECALLS = (0.98, 0.96, 0.9, 0.7, 0.5, 0.3, 0.1)  # to aim for: the first that can be afforded
 KEPT_BY_FILTERS = (0.998, 0.9, 0.5)  # the share of the true pairs that each t' lets through
 QUANTILES = 64  # of the true pairs' similarities, which stand for them all
 
