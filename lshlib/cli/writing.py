@@ -35,6 +35,7 @@ _COMPRESSIONS = {".gz": "gzip", ".gzip": "gzip", ".zst": "zstd", ".lz4": "lz4"}
 _OTHER_FORMATS = """7z arff avro br bz2 db dbf docx dta duckdb fods hdf hdf5 ipc ipynb joblib jsonl lzma mat
     md mtx ndjson npy npz numbers ods odt orc pickle pkl pptx psv rar rda rdata rds sas7bdat sav snappy sql
     sqlite sqlite3 tgz toml xlsb xlsm xltx xz yaml yml z"""
+_UNTELLING_TYPES = ("text/plain", "application/octet-stream")  # of names such as .txt and .bin
 
 
 class _Target(NamedTuple):
@@ -51,10 +52,7 @@ def _target(path: Path) -> _Target:
     last = suffixes[-1] if suffixes else ""
     format = _FORMATS.get(last, "tsv" if ".tsv" in suffixes else "csv")
     media_type = mimetypes.MimeTypes().types_map[True].get(last, "text/plain")
-    is_other = last[1:] in _OTHER_FORMATS.split() or media_type not in (
-        "text/plain",
-        "application/octet-stream",
-    )
+    is_other = last[1:] in _OTHER_FORMATS.split() or media_type not in _UNTELLING_TYPES
     if (is_other and last not in _FORMATS) or (compression and format not in ("csv", "tsv")):
         raise InputError(
             f"Cannot write {''.join(path.suffixes[-2:]) if compression else path.suffix} files. "

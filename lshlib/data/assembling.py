@@ -74,9 +74,10 @@ def entries_of(ratings: Ratings) -> Entries:
 def _sorted(entries: Entries, reading: Reading) -> Ratings:
     users, items = entries.users, entries.items
     rated = entries.values is not None
-    values = (
-        np.broadcast_to(np.float32(1), len(entries)) if entries.values is None else narrowed(entries.values)
-    )
+    if entries.values is None:
+        values = np.broadcast_to(np.float32(1), len(entries))
+    else:
+        values = narrowed(entries.values)
     indptr, indices, data, repeats = sorted_rows(users.codes, items.codes, values, len(users.labels))
     if repeats:
         indptr, indices, data = _merge_repeats(indptr, indices, data, reading.repeats or "last")
@@ -242,7 +243,7 @@ def remark_on_ids(role: str, labels: pd.Index, reading: Reading) -> None:
 def _look_alikes(labels: pd.Index) -> str:
     """Two ids that differ only in spaces or in what does not print, with that spelt out.
 
-    Only the members of sets keep spaces around them. Those are meant if all have one length, as shingles do.
+    Spaces around the members of sets are meant if all have one length, as shingles do.
     """
     seen = labels
     if labels.str.contains(f"{_OTHER_SPACES}|{_INVISIBLE}").any():

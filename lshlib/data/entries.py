@@ -19,6 +19,7 @@ from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import quoted
 
 TABLES = ("named", "unnamed")  # the layouts with a rating a row, with a header and without
+SETS = ("baskets", "adjacency")  # the layouts with a set of items a line
 LIST_MARKS = (",", ";", "|", " ")  # between the items of a list in one cell
 
 

@@ -8,7 +8,6 @@ from typing import Any, ParamSpec
 
 from lshlib.data import assembling, readers, sources, standin, titles
 from lshlib.data.advice import Adviser
-from lshlib.data.builtin import built_in
 from lshlib.data.entries import Entries
 from lshlib.data.notes import Note, as_note, scale_note
 from lshlib.data.parsing.cells import numbers
@@ -53,7 +52,7 @@ def load(source: Any, **options: Any) -> Ratings:
     `max_ratings` and `min_raters`, which all count before any of them drops a rating.
     """
     reading = reading_for(source, ReadOptions(**options))
-    if built_in(source) and source == "netflix-like":
+    if _is_synthetic(source):
         users = standin.USERS if reading.users is None else reading.users
         ratings = _read_again(standin.netflix_like(users, reading.seed or 0), reading)
     elif isinstance(source, Ratings):
@@ -73,13 +72,17 @@ def reading_for(source: Any, options: ReadOptions) -> Reading:
     reading = Reading(**vars(options))
     readers.check_format(reading)
     sources.tell_namesakes_apart(source, reading)
-    if not (built_in(source) and source == "netflix-like"):
+    if not _is_synthetic(source):
         if reading.users is not None:
             raise InputError(
                 "--users sets the size of netflix-like only. For a part of other data, pass --first."
             )
         reading.ignore(["seed"], "any data but netflix-like")
     return reading
+
+
+def _is_synthetic(source: Any) -> bool:
+    return isinstance(source, str) and source == "netflix-like"
 
 
 def warn_of(reading: Reading, name: str, stacklevel: int) -> None:

@@ -113,6 +113,11 @@ def test_the_reports_filter_includes_both_ends(saved):
     assert "dropped 2 users" in repr(ratings)
 
 
+def test_a_count_may_be_the_same_for_all(read):
+    with pytest.warns(DataWarning, match="counts the other ratings"):
+        assert len(read("6,1.5,2,1,2,1,2\n" * 3, format="wide", header=False)) == 18
+
+
 def test_a_count_may_equal_the_mark_for_not_rated(saved):
     counts = (2, 9, 5, 7)
     text = "".join(f"{count}," + ",".join(["1.5"] * count + ["9"] * (10 - count)) + "\n" for count in counts)

@@ -74,6 +74,7 @@ def kinds(size):
     worded = {(k, f"w{i}"): 1 for k, i in seen}
     dined = {(f"d{k % 9}", FOODS[k % 10]): 1 for k in range(60)}
     ones = {k: [*rng.choices([0, 0, 1], k=8), 1] for k in sets}
+    few = {k: rng.choices([1, -1], k=1 if k % 4 else 9) for k in sets}
     flagged = {(k, j): 1 for k in sets for j, one in enumerate(ones[k], 2) if one}
     return {
         "check-ins": (lines(((u, time(), *place(), i) for u, i in visits), "\t"), {}, seen),
@@ -156,6 +157,11 @@ def kinds(size):
             lines([["diner", "dish"], *((f"d{k % 9}", FOODS[k % 10]) for k in range(60))]),
             {},
             dined,
+        ),
+        "few votes and their counts as wide": (
+            lines([["no", "ayes", *range(9)], *([k, few[k].count(1), *few[k]] for k in sets)]),
+            wide,
+            {(k, j): vote for k in sets for j, vote in enumerate(few[k])},
         ),
         "a name twice": (lines([f"p{k % 29}", *ones[k]] for k in sets), {}, flagged),
         "an id twice": (lines([900_000 + 7 * (k % 29), *ones[k]] for k in sets), {}, flagged),
@@ -303,6 +309,7 @@ def test_a_vote_against_is_never_taken_for_a_gap(saved):
         ("@CONVERTED_FROM_TEXT\n1[2] -1 2[3] -1 -2\n", {}),
         (lines(random.Random(k).choices("abcd", k=9) for k in range(40)), {"format": "baskets"}),
         (lines((20 + k * 7 % 41, "MF"[k % 2], 9000 + k * 37, "paid", k % 16) for k in range(60)), {}),
+        (lines((k * 37 % 400, k * 53 % 90, 1 + k % 5, k % 2, 9 - k % 3) for k in range(1, 99)), {}),
         ("c a graph\np edge 9 30\n" + lines((("e", k // 3, k) for k in range(30)), " "), {}),
     ],
 )

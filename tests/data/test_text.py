@@ -254,6 +254,12 @@ def test_what_is_plainly_no_rating_needs_no_warning(read, header):
     assert read(f"{header}\n{BODY}") == dict.fromkeys(RATINGS, 1)
 
 
+def test_a_category_is_no_rival_of_an_id(read):
+    text = "deck,card,board\n" + "".join(f"1,c{k},{['main', 'side'][k % 2]}\n" for k in range(20))
+    with pytest.warns(DataWarning, match="ignored 'board'"):
+        assert read(text) == {(1, f"c{k}"): 1 for k in range(20)}
+
+
 def test_after_an_id_that_was_taken_in_order_comes_the_rating(read):
     with pytest.warns(DataWarning, match="'solved', as the rating.*--rating-column none"):
         assert read("user,contest,solved\n" + BODY) == RATINGS

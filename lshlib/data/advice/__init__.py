@@ -19,7 +19,7 @@ from lshlib.data.advice import guesses
 from lshlib.data.advice.doubts import Evidence, doubts
 from lshlib.data.advice.links import lists_links_once
 from lshlib.data.assembling import complete_entries
-from lshlib.data.entries import TABLES, Entries
+from lshlib.data.entries import SETS, TABLES, Entries
 from lshlib.data.parsing.cells import SAMPLE, are_answers, columns_of, mostly, usual_width
 from lshlib.data.parsing.delimited import Record, delimited
 from lshlib.data.parsing.lines import Lines
@@ -130,7 +130,7 @@ class Adviser:
         quiet = reading.again()
         with suppress(InputError):
             text = delimited(self._head, quiet)
-            are_sets = reading.format in baskets.FORMATS
+            are_sets = reading.format in SETS
             return list(islice(baskets.records_of(text, quiet) if are_sets else text.records(), SAMPLE))
         return []
 
@@ -164,23 +164,21 @@ class Adviser:
         return f"It has rows of {widths}, such as {example}, and no reading of them convinces. {remedy}"
 
     def _may_try(self, changes: Changes) -> bool:
+        if self._head is None or self.trials >= _MOST_TRIALS:
+            return False
         if isinstance(self._head, Lines):
-            return self.trials < min(_MOST_TRIALS, 2 + _TEXT_TO_TRY // (len(self._head.data) + 1))
-        return (
-            self._head is not None and self.trials < _MOST_TRIALS and changes.keys().isdisjoint(TEXT_OPTIONS)
-        )
+            return self.trials < 2 + _TEXT_TO_TRY // (len(self._head.data) + 1)
+        return changes.keys().isdisjoint(TEXT_OPTIONS)
 
     def _ways(self, tries: Sequence[Changes], given: Changes, steps: int) -> list[Way]:
         """Those of the `tries` that work on top of the changes `given`, perhaps with further `steps`."""
         ways: list[Way] = []
         most = 1 if given else _MOST_WAYS
         for one in tries:
-            new = {
-                name: value
-                for name, value in one.items()
-                if name in given or value != getattr(self.reading, name)
-            }
-            changes = given | new
+            changes = dict(given)
+            for name, value in one.items():
+                if name in given or value != getattr(self.reading, name):
+                    changes[name] = value
             if changes != given and len(ways) < most and steps > 0 and self._may_try(changes):
                 self.trials += 1
                 way = self._try(changes, steps - 1)
@@ -203,19 +201,24 @@ class Adviser:
                     return None
             if not _is_plausible(seen):
                 return None
-            is_top_only = not self.is_whole or len(self._head) >= HEAD
-            if isinstance(self._head, Lines) and isinstance(self.source, Lines):
-                is_top_only = not self.is_whole or len(self.source.data) > _TEXT_TO_TRY
-                if not is_top_only and len(self._head.data) < len(self.source.data):
-                    reading = self.reading.again(**changes)
-                    entries = _read(self.source, reading)
-            if not is_top_only and len(entries.users.labels) == 1 and len(entries) >= 20:
-                return None  # the users are a constant, such as a letter that begins each line
+            if self._is_small and isinstance(self.source, Lines) and self._head != self.source:
+                reading = self.reading.again(**changes)
+                entries = _read(self.source, reading)
         except Misread as error:
-            return next(iter(self._ways(error.tries, changes, steps)), None)
+            ways = self._ways(error.tries, changes, steps)
+            return ways[0] if ways else None
         except InputError:
             return None
-        return Way(changes, _outcome(entries, reading, usual_width(seen.rows), is_top_only))
+        if self._is_small and len(entries.users.labels) == 1 and len(entries) >= 20:
+            return None  # the user is a constant, such as a letter that begins each line
+        return Way(changes, _outcome(entries, reading, usual_width(seen.rows), is_whole=self._is_small))
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether options are tried on all of the data, and not only on its top."""
+        if isinstance(self.source, Lines) and isinstance(self._head, Lines):
+            return self.is_whole and len(self.source.data) <= _TEXT_TO_TRY
+        return self.is_whole and len(self._head) < HEAD
 
 
 def _read(source: Any, reading: Reading) -> Entries:
@@ -258,7 +261,7 @@ def _is_plausible(seen: Evidence) -> bool:
     return not are_answers(columns[user - 1], columns[item - 1], following)
 
 
-def _outcome(entries: Entries, reading: Reading, width: int, is_top_only: bool) -> str:
+def _outcome(entries: Entries, reading: Reading, width: int, *, is_whole: bool) -> str:
     user = quoted(entries.users.labels[entries.users.codes[0]])
     item = quoted(entries.items.labels[entries.items.codes[0]])
     first = f"first: user {user}, item {item}"
@@ -266,7 +269,7 @@ def _outcome(entries: Entries, reading: Reading, width: int, is_top_only: bool) 
         first += f", rating {entries.values[0]:g}"
     losses = []
     for note in reading.notes:
-        if note.kind == "dropped" and is_top_only:
+        if note.kind == "dropped" and not is_whole:
             losses.append(f"{note}, in the first lines alone")
         elif note.lossy or note.kind == "cells":
             losses.append(note)

@@ -15,7 +15,7 @@ import numpy as np
 
 from lshlib.data.advice import guesses
 from lshlib.data.advice.guesses import Rows
-from lshlib.data.entries import LIST_MARKS, TABLES, Entries, members
+from lshlib.data.entries import LIST_MARKS, SETS, Entries, members
 from lshlib.data.ids import encode
 from lshlib.data.parsing.cells import (
     COMPACT_DATE,
@@ -29,6 +29,7 @@ from lshlib.data.parsing.cells import (
     counts_up,
     is_number,
     mostly,
+    sizes_of,
     with_marks,
     without_digits,
 )
@@ -91,16 +92,15 @@ def doubts(seen: Evidence) -> Iterator[Doubt]:
     signs: list[Callable[[Evidence], Iterator[Doubt]]] = []
     if layout == "unnamed" and not seen.reading.has_chosen_ids and seen.rows:
         signs += [_ids_that_are_none, _matrix_as_table, _counters, _latitudes, _unknown_header]
-    if layout in ("baskets", "adjacency") and len(seen.rows) > 1:
+    if layout in SETS and len(seen.rows) > 1:
         signs += [_comments, _header_of_sets, _padding, _columns_that_are_no_items, _ids_of_baskets]
-    if layout in ("unnamed", "baskets", "adjacency") and not seen.are_items_chosen:
-        signs += [_libsvm_pairs]
-    if layout in ("baskets", "adjacency") and not seen.are_items_chosen:
-        signs += [_joined_numbers, _matrix_as_sets]
-    if layout in (*TABLES, "baskets", "adjacency") and not seen.are_items_chosen:
-        signs += [_lists]
-    if layout in TABLES and not seen.are_items_chosen:
-        signs += [_no_item_twice]
+    if not seen.are_items_chosen:
+        if layout == "unnamed":
+            signs += [_libsvm_pairs, _lists, _no_item_twice]
+        elif layout == "named":
+            signs += [_lists, _no_item_twice]
+        elif layout in SETS:
+            signs += [_libsvm_pairs, _joined_numbers, _matrix_as_sets, _lists]
     if layout == "wide":
         signs += [_labels_of_a_matrix, _columns_about_the_user]
     signs += [_marks_among_ratings]
@@ -185,12 +185,18 @@ def _unknown_header(seen: Evidence) -> Iterator[Doubt]:
     are_words = all(re.fullmatch(r"\D+", name) for name in first)
     ids_recur = all(list(Counter(cells).values()).count(1) <= len(cells) / 10 for cells in columns)
     if (are_words and ids_recur) or any(_stands_out(first, columns, looks) for looks in _NAMES_OF_COLUMNS):
-        yield Doubt(f"the first line, {quoted(','.join(first))}, looks like a header", [{"header": True}])
+        yield _header_doubt(first)
+
+
+def _header_doubt(first: Cells) -> Doubt:
+    return Doubt(f"the first line, {quoted(','.join(first))}, looks like a header", [{"header": True}])
 
 
 def _stands_out(first: Cells, columns: list[Cells], looks: str) -> bool:
     """Whether all of the first line has these looks, and nothing in one of the columns below."""
-    return mostly(looks, first, 1) and not all(mostly(looks, cells, 0) for cells in columns)
+    if not all(re.fullmatch(looks, name) for name in first):
+        return False
+    return any(not any(re.fullmatch(looks, cell) for cell in cells) for cells in columns)
 
 
 # Baskets and adjacency lists, as which any text can be read
@@ -212,9 +218,7 @@ def _comments(seen: Evidence) -> Iterator[Doubt]:
 
 def _header_of_sets(seen: Evidence) -> Iterator[Doubt]:
     if seen.reading.header is None and _is_header_of_sets(seen.rows):
-        yield Doubt(
-            f"the first line, {quoted(','.join(seen.rows[0]))}, looks like a header", [{"header": True}]
-        )
+        yield _header_doubt(seen.rows[0])
 
 
 def _is_header_of_sets(rows: Rows) -> bool:
@@ -337,11 +341,8 @@ def _lists(seen: Evidence) -> Iterator[Doubt]:
     """Titles have commas and spaces too. In lists the parts recur, and mostly a user has one line."""
     labels = seen.entries.items.labels
     lines = len(seen.entries)
-    if (
-        labels.dtype == np.int64
-        or seen.reading.item_delimiter is not None
-        or len(labels) <= max(1, min(lines / 4, 20))
-    ):
+    are_few = len(labels) <= max(1, min(lines / 4, 20))
+    if are_few or labels.dtype == np.int64 or seen.reading.item_delimiter is not None:
         return
     one_line_each = len(seen.entries.users.labels) >= 0.9 * lines
     for mark in LIST_MARKS:
@@ -355,9 +356,8 @@ def _lists(seen: Evidence) -> Iterator[Doubt]:
         are_long_and_recur = share_new < 1 and sizes.max() > 2
         if mark == " ":
             are_words = share_new < 0.5 and len(labels) > lines / 2 and sizes_vary
-            are_lists = (
-                one_line_each and are_long_and_recur and (are_words or mostly(r"\S*\d\S*", parts.labels))
-            )
+            are_codes = mostly(r"\S*\d\S*", parts.labels)
+            are_lists = one_line_each and are_long_and_recur and (are_words or are_codes)
         elif one_line_each:
             are_lists = are_long_and_recur or (share_new < 0.5 and len(labels) > 3)
         else:
@@ -406,10 +406,12 @@ def _columns_about_the_user(seen: Evidence) -> Iterator[Doubt]:
     names = seen.rows[0]
     columns = columns_of(seen.rows[1:30], min(len(names), 500))
     items = set(map(str, seen.entries.items.labels))
-    if all(names[k] not in items for k in guesses.off_the_scale(columns, reading)):
-        return
-    odd = [k for k in guesses.about_the_user(names, columns, reading) if names[k] in items]
-    if odd:
+    about_the_user = guesses.about_the_user(names, columns, reading)
+    odd = [k for k in about_the_user if names[k] in items]
+    tops = [max(sizes_of(cells), default=0) for cells in columns]
+    usual_top = max((tops[k] for k in range(1, len(tops)) if k not in about_the_user), default=0)
+    far = [k for k in odd if tops[k] > 2 * usual_top] + guesses.off_the_scale(columns, reading)
+    if odd and any(names[k] in items for k in far):
         left_out = sorted({*odd, *skipped(names, len(names), reading.again())})
         said = f"{listed([names[k] for k in odd])} may describe the users rather than be items"
         yield Doubt(said, [{"skip_columns": spelt_columns(left_out, names)}])

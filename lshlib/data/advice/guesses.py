@@ -135,7 +135,7 @@ def _as_sets(rows: Rows) -> Iterator[Changes]:
         yield {"format": "adjacency"}
     if not mostly(r".+:( .*)?", firsts):
         yield {"format": "baskets"}
-    if are_distinct:
+    if len(set(firsts)) == len(firsts):
         yield {"format": "adjacency"}
 
 
@@ -185,9 +185,8 @@ def _is_matrix(rows: Rows) -> bool:
     cells = [cell for row in body for cell in row]
     if not any(cells) or any(len(row) > width + 1 for row in rows) or _ascend(rows[1:]):
         return False
-    are_ids = (
-        sum(cell.isdecimal() and len(cell) > 2 for cell in cells) > 0.3 * len(cells) and "0" not in cells
-    )
+    long_numbers = sum(cell.isdecimal() and len(cell) > 2 for cell in cells)
+    are_ids = long_numbers > 0.3 * len(cells) and "0" not in cells
     gappy_rows = sum(len(set(row) - {"", "0"}) < min(width - 1, 499) for row in body)
     is_gappy = gappy_rows >= len(body) / 3 or width > WIDEST_TABLE
     firsts = columns_of(rows[1:], 3)
@@ -208,17 +207,16 @@ def _names_items(rows: Rows) -> bool:
     corner, *names = rows[0]
     if len(set(names) - {""}) < len(names) or mostly(FRACTION, names, 0.3):
         return False
+    if is_number(corner) and not _ascend([["", *rows[0]]]):
+        return False
     are_ratings = {cell for cells in rows[1:] for cell in cells[1:]}.issuperset(names)
     return not are_ratings or not corner or counts_up(names) or bool(roles_named([corner]))
 
 
 def _are_labels(cells: Cells, width: int) -> bool:
     """Whether a first column can hold neither ratings nor their count."""
-    return (
-        _is_text(cells)
-        or counts_up(cells)
-        or (mostly(r"\d+", cells, 1) and min(sizes_of(cells) or [0]) > width)
-    )
+    are_above_any_count = mostly(r"\d+", cells, 1) and min(sizes_of(cells), default=0) > width
+    return _is_text(cells) or counts_up(cells) or are_above_any_count
 
 
 def about_the_user(names: Cells, columns: list[Cells], reading: Reading) -> list[int]:
@@ -256,9 +254,7 @@ def off_the_scale(columns: list[Cells], reading: Reading) -> list[int]:
     What stands between such a column and its end of the matrix goes with it. The first column is left aside.
     """
     marks = {*reading.marks, *map(str, NOT_RATED)}
-    sizes = {
-        k: sizes_of([cell for cell in cells if cell not in marks]) for k, cells in enumerate(columns) if k
-    }
+    sizes = {k: sizes_of([cell for cell in columns[k] if cell not in marks]) for k in range(1, len(columns))}
     tops = {k: max(own) for k, own in sizes.items() if any(own)}
     if len(tops) < 3:
         return []
@@ -279,11 +275,9 @@ def _has_zero_on_its_scale(cells: Cells) -> bool:
     uses = Counter(cells)
     zeros = uses.pop("0", 0) + uses.pop("0.0", 0)
     has_negatives = any(cell.startswith("-") for cell in uses)
-    return (
-        zeros > 0
-        and len(uses) > 1
-        and (zeros <= max(uses.values()) or (has_negatives and zeros < len(cells) / 2))
-    )
+    if not zeros or len(uses) < 2:
+        return False
+    return zeros <= max(uses.values()) or (has_negatives and zeros < len(cells) / 2)
 
 
 def other_columns(rows: Rows, past: int = 0, *, anyhow: bool = False) -> Iterator[Changes]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from lshlib.data.parsing.cells import (
+    FEW_VALUES,
     FRACTION,
     TIME,
     Cells,
@@ -39,7 +40,7 @@ _VOTERS = "voter participant respondent"
 _SCORES = """score stars star starrating ratingvalue reviewscore overall rate grade bewertung note nota
     calificacion valoracion puntuacion voto beoordeling оценка рейтинг 评分 評価"""
 _AMOUNTS = "r value weight count plays playcount listens listencount clicks views quantity qty preference"
-_POINTS = "points pts totalpoints punkte punten punti puntos pontos баллы"
+_POINTS = "points pts punkte punten punti puntos pontos баллы"
 _ID_ENDINGS = "id ids idx index no nr number key code"
 NOUNS = {"user": _USERS.split(), "item": _ITEMS.split(), "rating": []}
 
@@ -240,12 +241,17 @@ def _take_in_order(
     if not _are_ids(guess["user"], guess["item"], others, plains, first_cells):
         return False
     fewest = min(len(set(first_cells(guess[role]))) for role in lacking)
-    for k in others:
-        is_text = not all(is_number(cell) for cell in first_cells(k) if cell)
-        if is_text and len(set(first_cells(k))) > fewest and not re.search(_TITLE_ENDING, plains[k]):
-            return False  # more varied, so as likely an id: the card in deck,copies,card
+    if any(_may_be_an_id(plains[k], first_cells(k), fewest) for k in others):
+        return False
     taken.update(guess)
     return True
+
+
+def _may_be_an_id(name: str, cells: Cells, fewest: int) -> bool:
+    """Whether a column has text with more values than an id's `fewest`, as the card in deck,copies,card."""
+    is_text = not all(is_number(cell) for cell in cells if cell)
+    is_category = len(set(cells)) <= min(FEW_VALUES, len(cells) / 4)
+    return is_text and len(set(cells)) > fewest and not is_category and not re.search(_TITLE_ENDING, name)
 
 
 def _are_ids(

@@ -237,9 +237,8 @@ def _with_regular_quotes(text: Text, reading: Reading, *, optional: bool) -> Tex
 
     def is_regular(data: bytes) -> bool:
         end = end_of_line(data, data.rfind(b'"'))
-        return pc.match_substring_regex(as_array(data, 0, end), b"^%b(?:\\n%b)*$" % (record, record))[
-            0
-        ].as_py()
+        matches = pc.match_substring_regex(as_array(data, 0, end), b"^%b(?:\\n%b)*$" % (record, record))
+        return matches[0].as_py()
 
     if is_regular(text.data):
         return text

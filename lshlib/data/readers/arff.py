@@ -132,7 +132,8 @@ def _as_matrix(attributes: list[Attribute], data: list[tuple[int, str]], reading
     else:
         reading.note("columns", f"user = {quoted(names[user])}", {"user": names[user]})
     offered = [k for k in range(len(names)) if k not in left_out and k != user]
-    place_of = {k: place for place, k in enumerate(k for k in offered if attributes[k].is_rating)}
+    rated = [k for k in offered if attributes[k].is_rating]
+    place_of = {k: place for place, k in enumerate(rated)}
     others = [names[k] for k in offered if k not in place_of]
     if len(others) > len(place_of):
         raise InputError(
@@ -140,7 +141,8 @@ def _as_matrix(attributes: list[Attribute], data: list[tuple[int, str]], reading
             f"and no. {wide.BY_DUMMIES}"
         )
     if others:
-        agreed = shell_word(spelt_columns(sorted(set(range(len(names))) - set(place_of) - {user}), names))
+        unused = [k for k in range(len(names)) if k not in place_of and k != user]
+        agreed = shell_word(spelt_columns(unused, names))
         advice = f"Pass --skip-columns {agreed} to agree, or --user-column for one that names the users."
         reading.warn("skipped", f"left out {listed(others)} for holding no ratings", advice)
 
@@ -167,7 +169,8 @@ def _as_matrix(attributes: list[Attribute], data: list[tuple[int, str]], reading
     users = repeated(encode(pa.array(owners, pa.string())), sizes)
     items = encode(pa.array([names[k] for k in place_of], pa.string())).spread(np.array(places, int))
     kept = ~np.isnan(ratings)
-    users, items = (Ids(ids.codes[kept], ids.labels) for ids in (users, items))
+    users = Ids(users.codes[kept], users.labels)
+    items = Ids(items.codes[kept], items.labels)
     entries = Entries(users, items, ratings[kept], "arff", by_line=user is None, marked=int((~kept).sum()))
     if (ratings[kept] == 1).all():
         return replace(entries, values=None)

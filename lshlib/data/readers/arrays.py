@@ -18,6 +18,7 @@ from lshlib.data.parsing.cells import numbers, row_number
 from lshlib.data.parsing.columns import by_position
 from lshlib.data.read_options import TEXT_OPTIONS, Reading
 from lshlib.data.readers import dataframes, wide
+from lshlib.data.readers.dataframes import FORMATS
 from lshlib.data.sorting import BLOCK, blocks, in_shares
 from lshlib.data.unpacking import File, check_size, in_memory, intact, is_npz
 from lshlib.helpers.errors import InputError
@@ -178,9 +179,8 @@ def npy_head(file: File, reading: Reading, rows: int) -> np.ndarray | pd.DataFra
     with _opened(file) as stream:
         stored = _header(stream)
         if len(stored.shape) != 2:
-            return dense_head(
-                np.frombuffer(stream.read(rows * stored.dtype.itemsize), stored.dtype), reading, rows
-            )
+            top = np.frombuffer(stream.read(rows * stored.dtype.itemsize), stored.dtype)
+            return dense_head(top, reading, rows)
         count = min(stored.shape[0], dataframes.fewer_if_wide(rows, stored.shape[1]))
         return _read_rows(stream, stored, slice(0, count), np.empty(count * stored.shape[1], stored.dtype))
 
@@ -217,12 +217,11 @@ def npz_head(file: File, reading: Reading, rows: int) -> np.ndarray | pd.DataFra
         return npy_head(File(file.name, lambda: stream), reading, rows)
 
 
-_FORMATS = dataframes.FORMATS
 DENSE = Reader(
     "an array",
     lambda source, reading: isinstance(source, np.ndarray),
     read_dense,
-    _FORMATS,
+    FORMATS,
     TEXT_OPTIONS,
     dense_head,
 )
@@ -233,8 +232,8 @@ NPY = Reader(
     "a .npy file",
     lambda file, reading: file.starts_with(rb"\x93NUMPY"),
     read_npy,
-    _FORMATS,
+    FORMATS,
     TEXT_OPTIONS,
     npy_head,
 )
-NPZ = Reader("a .npz file", lambda file, reading: is_npz(file), read_npz, _FORMATS, TEXT_OPTIONS, npz_head)
+NPZ = Reader("a .npz file", lambda file, reading: is_npz(file), read_npz, FORMATS, TEXT_OPTIONS, npz_head)

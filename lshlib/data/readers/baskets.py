@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshlib.data.entries import Entries, Reader, checked_text
+from lshlib.data.entries import SETS, Entries, Reader, checked_text
 from lshlib.data.ids import Ids, encode, repeated
 from lshlib.data.parsing.cells import SAMPLE, numbers
 from lshlib.data.parsing.columns import names_both_ids, skipped
@@ -166,10 +166,7 @@ def read_libsvm(lines: Lines, reading: Reading) -> Entries:
     return checked_text(entries, reading)
 
 
-FORMATS = ("baskets", "adjacency")
-READER = Reader(
-    "baskets", lambda lines, reading: reading.format in FORMATS, read, FORMATS, ("decimal",), top_lines
-)
+READER = Reader("baskets", lambda lines, reading: reading.format in SETS, read, SETS, ("decimal",), top_lines)
 LIBSVM = Reader(
     "libsvm", lambda lines, reading: reading.format == "libsvm", read_libsvm, ("libsvm",), head=top_lines
 )

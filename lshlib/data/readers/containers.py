@@ -1,4 +1,7 @@
-"""Python's lists, dicts and Series: of sets, of ratings by item, or of the rows or columns of a table."""
+"""Python's lists, dicts and Series: of sets, of ratings by item, or of the rows or columns of a table.
+
+An array or a DataFrame comes here if its rows may be baskets.
+"""
 
 import re
 from collections.abc import Mapping, Sequence, Set
@@ -9,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lshlib.data.entries import Entries, Reader, member_ids
+from lshlib.data.entries import SETS, Entries, Reader, member_ids
 from lshlib.data.ids import Ids, encode, repeated
 from lshlib.data.parsing.cells import FRACTION, SAMPLE, is_number, mostly, numbers, sizes_of
 from lshlib.data.parsing.columns import names_both_ids, roles_named
@@ -26,7 +29,7 @@ _PADDING = ("nan", "None", "<NA>")  # what str makes of an empty cell
 
 def recognises(source: Any, reading: Reading) -> bool:
     if isinstance(source, np.ndarray) and source.ndim == 2:
-        return reading.format in ("baskets", "adjacency") or (reading.is_undecided and _is_padded(source))
+        return reading.format in SETS or (reading.is_undecided and _is_padded(source))
     if isinstance(source, pd.DataFrame):
         return reading.format == "baskets" and not names_both_ids(list(source.columns))
     is_container = isinstance(source, list | tuple | Mapping | pd.Series)
@@ -34,6 +37,7 @@ def recognises(source: Any, reading: Reading) -> bool:
 
 
 def _is_padded(array: np.ndarray) -> bool:
+    """Whether rows end in NaN, as baskets do that were filled up to one length."""
     return type(array) is np.ndarray and array.dtype.kind == "f" and np.isnan(array[:SAMPLE, -1:]).any()
 
 
@@ -72,17 +76,13 @@ def head(source: Any, reading: Reading, rows: int) -> Any:
     return None if table is None else table[: dataframes.fewer_if_wide(rows, table.shape[1])]
 
 
-READER = Reader(
-    "a list or dict", recognises, read, ("table", "wide", "baskets", "adjacency"), TEXT_OPTIONS, head
-)
+READER = Reader("a list or dict", recognises, read, ("table", "wide", *SETS), TEXT_OPTIONS, head)
 
 
 def _as_table(source: Any, reading: Reading) -> pd.DataFrame | np.ndarray | None:
     """The container as a table, or None if it holds a set or a dict for each user."""
-    if isinstance(source, pd.DataFrame):  # of baskets
-        return None
-    if isinstance(source, np.ndarray):
-        return source if reading.format not in ("baskets", "adjacency") else None
+    if isinstance(source, pd.DataFrame | np.ndarray):
+        return None if reading.format in SETS else source
     if isinstance(source, pd.Series):
         if source.index.nlevels != 2:
             return None
@@ -95,7 +95,7 @@ def _as_table(source: Any, reading: Reading) -> pd.DataFrame | np.ndarray | None
     if all(isinstance(row, Mapping) for row in source):
         are_alike = all(row.keys() == source[0].keys() for row in source[:100])
         return pd.DataFrame(source, dtype=object) if _names_columns(source[0], reading, are_alike) else None
-    if reading.format in ("baskets", "adjacency") or not all(isinstance(row, _ROW) for row in source):
+    if reading.format in SETS or not all(isinstance(row, _ROW) for row in source):
         return None
     if len({len(row) for row in source}) != 1:
         raise InputError(
@@ -142,9 +142,8 @@ def _may_be_baskets(rows: list[list[str]]) -> bool:
         return False
     doubled = sum(len(own) - len(set(own)) for own in filled)
     is_one_kind = len(set(map(is_number, cells))) == 1
-    return (
-        is_one_kind and doubled <= len(cells) / 20 and not any(re.fullmatch(FRACTION, cell) for cell in cells)
-    )
+    has_fractions = any(re.fullmatch(FRACTION, cell) for cell in cells)
+    return is_one_kind and doubled <= len(cells) / 20 and not has_fractions
 
 
 def _look_like_baskets(rows: list[list[str]], are_tuples: bool) -> bool:
@@ -165,7 +164,7 @@ def _look_like_baskets(rows: list[list[str]], are_tuples: bool) -> bool:
 
 def _read_sets(source: Any, reading: Reading) -> Entries:
     reading.refuse_columns("A list or dict of sets")
-    if reading.format not in (None, "baskets", "adjacency") or reading.skip_columns is not None:
+    if reading.format not in (None, *SETS) or reading.skip_columns is not None:
         raise InputError("A list or dict of sets takes neither this --format nor --skip-columns.")
     owners, sets = _owners_and_sets(source, reading)
     sizes = [len(members) for members in sets]
@@ -173,13 +172,12 @@ def _read_sets(source: Any, reading: Reading) -> Entries:
     are_sets = not any(isinstance(members, _ROW) and len(members) for members in sets)
     items = member_ids(_column([item for members in sets for item in members]), reading, of_sets=are_sets)
     if any(isinstance(members, Mapping) and len(members) for members in sets):
-        ratings = pd.Series(
-            [rating for members in sets if len(members) for rating in members.values()], dtype=object
-        )
-        values = numbers(
-            ratings, reading, lambda entry: f"the dict of {quoted(users.labels[users.codes[entry]])}"
-        )
-        return Entries(users, items, values)
+
+        def where(entry: int) -> str:
+            return f"the dict of {quoted(users.labels[users.codes[entry]])}"
+
+        ratings = [rating for members in sets if len(members) for rating in members.values()]
+        return Entries(users, items, numbers(pd.Series(ratings, dtype=object), reading, where))
     if not are_sets and reading.missing is None:
         _warn_of_padding(sets, reading)
     kept = items.codes >= 0  # None and NaN pad baskets to one length
@@ -207,17 +205,20 @@ def _warn_of_padding(sets: list[Any], reading: Reading) -> None:
 
 
 def _owners_and_sets(source: Any, reading: Reading) -> tuple[Sequence[Any], list[Any]]:
-    if isinstance(source, Mapping):
-        what, owners, sets = "dict", list(source), list(source.values())
-    elif isinstance(source, pd.Series):
-        what, owners, sets = "Series", list(source.index), list(source)
+    what = "list"
+    if isinstance(source, Mapping | pd.Series):
+        what = "dict" if isinstance(source, Mapping) else "Series"
+        owners = list(source.keys())
+        sets = [members for _, members in source.items()]
     elif isinstance(source, pd.DataFrame):
-        what, owners, sets = "DataFrame", list(source.index), list(source.to_numpy(object))
+        owners = list(source.index)
+        sets = list(source.to_numpy(object))
     elif reading.format == "adjacency" and all(isinstance(row, _ROW) for row in source):
-        rows = [row for row in source if len(row)]
-        what, owners, sets = "list", [row[0] for row in rows], [row[1:] for row in rows]
+        owners = [row[0] for row in source if len(row)]
+        sets = [row[1:] for row in source if len(row)]
     else:
-        what, owners, sets = "list", list(range(len(source))), list(source)
+        owners = list(range(len(source)))
+        sets = list(source)
     for members in sets:
         if not isinstance(members, _ROW | Set | Mapping | range):
             raise InputError(

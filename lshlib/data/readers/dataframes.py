@@ -107,9 +107,8 @@ def lists_ratings(array: np.ndarray, reading: Reading) -> bool:
     """Whether an array has two columns of ids, then perhaps ratings and timestamps. Else it is a matrix."""
     if reading.format is not None:
         return reading.format == "table"
-    if array.dtype.kind in "USO" or any(
-        asked not in (None, "none") for asked in reading.asked_columns.values()
-    ):
+    has_chosen = any(asked not in (None, "none") for asked in reading.asked_columns.values())
+    if has_chosen or array.dtype.kind in "USO":
         return True
     height, width = array.shape
     ends_in_timestamps = width == 4 and (array[:, 3] > 1e8).all()

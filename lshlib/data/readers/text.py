@@ -118,9 +118,8 @@ def _is_header(first: list[str], rows: list[list[str]], reading: Reading) -> boo
     for name, cells in zip(first, below, strict=True):
         if name and cells and all(map(is_number, cells)):
             return True
-    if not roles_named(first, reading) or any(
-        name in cells for name, cells in zip(first, below, strict=True)
-    ):
+    recurs = any(name in cells for name, cells in zip(first, below, strict=True))
+    if recurs or not roles_named(first, reading):
         return False
     # All is text. An item can be called "book" and a user "u", but hardly "user" or "book_id".
     is_id_name = [re.search(r"(?i)id$", name) is not None for name in first if roles_named([name])]

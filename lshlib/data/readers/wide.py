@@ -141,10 +141,10 @@ def _user_column(names: list[str], first: int, top: list[Record], reading: Readi
             user = first
     elif reading.user_column != "none":
         user = find(reading.user_column, "--user-column", names, len(names))
-    if user is not None and names[user]:
-        reading.note(
-            "columns", f"user = {quoted(names[user])}", {"user": names[user] if has_header else user + 1}
-        )
+    if user is not None and not has_header:
+        reading.note("columns", f"user = column {user + 1}", {"user": user + 1})
+    elif user is not None and names[user]:
+        reading.note("columns", f"user = {quoted(names[user])}", {"user": names[user]})
     elif user is None and has_header:
         reading.note("layout", "a user a line, named by its line number")
     return user
@@ -275,14 +275,15 @@ def _refuse_twice(ids: Ids, role: str) -> None:
 def _drop_totals(matrix: _Filled, reading: Reading) -> bool:
     """Drop a last row or column that is called Total or the like. Returns whether there was one."""
     found = False
-    for ids, side in ((matrix.users, "rows"), (matrix.items, "columns")):
+    for ids in (matrix.users, matrix.items):
         named = np.flatnonzero(ids.codes >= 0)
         label = ids.labels[ids.codes[named[-1]]] if len(named) else ""
         if str(label).casefold() in _MARGINS:
             reading.warn(
                 "dropped", f"dropped the margin {quoted(label)}", "If it is a user or an item, rename it."
             )
-            matrix.keep(getattr(matrix, side) != named[-1])
+            places = matrix.rows if ids is matrix.users else matrix.columns
+            matrix.keep(places != named[-1])
             found = True
     return found
 
@@ -315,9 +316,11 @@ def _are_counts(matrix: _Filled, own: np.ndarray, reading: Reading) -> bool:
     """
     height = len(matrix.users.codes)
     given = matrix.values[own]
-    if len(given) <= height / 2 or given.min() == given.max() or given.max() < 2:
+    if len(given) <= height / 2 or given.max() < 2:
         return False
     others = matrix.values[~own]
+    if given.min() == given.max() and given.max() <= 2 * np.abs(others).max(initial=0):
+        return False  # one rating for all, which is on the scale
     if height < 10 and np.isin(given, others).all() and not (others % 1).any():
         return False  # in so few rows, stars could match by chance
     stated = np.full(height, np.nan)
@@ -325,9 +328,7 @@ def _are_counts(matrix: _Filled, own: np.ndarray, reading: Reading) -> bool:
     absent = np.isnan(stated)
     for rated in (~own, ~own & (matrix.values != 0)):
         counts = np.bincount(matrix.rows[rated], minlength=height)
-        if (
-            np.isin(counts[absent], numeric_marks(reading)).all()
-            and (absent | (counts == stated)).mean() >= 0.9
-        ):
+        absent_are_marks = np.isin(counts[absent], numeric_marks(reading)).all()
+        if absent_are_marks and (absent | (counts == stated)).mean() >= 0.9:
             return True
     return False
