@@ -20,6 +20,7 @@ from lshlib.helpers import contracts, usercode
 from lshlib.helpers.errors import InputError, unknown, whole_number
 
 TIE = 1e-12  # a score this close to the threshold is at the threshold
+PARALLEL = 1 - 1e-14  # a cosine above it is 1: arccos would blow a rounding error of 1e-16 up to 1e-8
 
 
 class Bound(NamedTuple):
@@ -128,13 +129,8 @@ class Cosine(Measure):
     def score(self, dot: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         # On whole numbers the square is rounded only once, so equal cosines come out exactly equal.
         norms = x * y
-        return self.of_square(dot * np.abs(dot) / np.where(norms > 0, norms, 1))
-
-    def of_square(self, square: np.ndarray) -> np.ndarray:
-        """From cos² θ, with the sign of cos θ."""
-        size = np.sqrt(np.abs(square))
-        size = np.where(size > 1 - 1e-14, 1.0, size)  # arccos would blow an error of 1e-16 up to 1e-8
-        return self.of_cosine(np.copysign(size, square))
+        size = np.sqrt(dot * dot / np.where(norms > 0, norms, 1))
+        return self.of_cosine(np.sign(dot) * np.where(size > PARALLEL, 1, size))
 
     def of_cosine(self, cosine: np.ndarray) -> np.ndarray:
         return 1 - np.arccos(cosine) / np.pi if self.angular else cosine

@@ -12,7 +12,7 @@ import numpy as np
 from lshlib.core.hashing import item_hash
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
-from lshlib.engine.nearest.heaps import KEY, PARTNER, Queries, bare, beats, clear, key, sort
+from lshlib.engine.nearest.heaps import KEY, PARTNER, Queries, bare, beats, clear, key, put, sort
 from lshlib.engine.rows import Arrays, Rows
 from lshlib.helpers.workers import Workers
 
@@ -143,9 +143,7 @@ def _take(heaps: np.ndarray, i: int, size: int, value: float, kinds: Kinds, kind
         size = min(size + 1, k)
         place = k - size
         while place + 1 < k and beats(value, row, heaps[i, place + 1, KEY], heaps[i, place + 1, PARTNER]):
-            heaps[i, place, KEY] = heaps[i, place + 1, KEY]
-            heaps[i, place, PARTNER] = heaps[i, place + 1, PARTNER]
+            put(heaps, i, place, heaps[i, place + 1, KEY], heaps[i, place + 1, PARTNER])
             place += 1
-        heaps[i, place, KEY] = value
-        heaps[i, place, PARTNER] = row
+        put(heaps, i, place, value, float(row))
     return size

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lshlib.core.measures import Cosine, Euclidean, Measure
+from lshlib.core.measures import PARALLEL, Cosine, Euclidean, Measure
 from lshlib.core.search import spans
 from lshlib.engine.jit import kernel
 from lshlib.engine.nearest import shortlists, tiling, walks
@@ -28,7 +28,7 @@ from lshlib.helpers.workers import Workers
 # Costs are rough nanoseconds on one core.
 TASK = 2e7
 USUAL_K = 10
-LOOK_FOR_COPIES = 100  # for each rating, at which a search is long enough to look for copies first
+LOOK_FOR_COPIES = 300  # for each rating, at which a search is long enough to look for copies first
 TAKE_OUT = 20  # for each rating, to take the copies out
 PUT_BACK = 20  # for each neighbour, to put them back
 
@@ -86,7 +86,11 @@ class Nearest:
         if self.order == DISTANCE:
             squares = np.abs(np.minimum(keys, 0))
             return Neighbors(a, b, np.sqrt(squares) if isinstance(self.measure, Euclidean) else squares)
-        return Neighbors(a, b, self.measure.of_square(keys) if isinstance(self.measure, Cosine) else keys)
+        if isinstance(self.measure, Cosine):
+            cosines = np.sqrt(keys, out=keys)
+            cosines[cosines > PARALLEL] = 1
+            return Neighbors(a, b, self.measure.of_cosine(cosines))
+        return Neighbors(a, b, keys)
 
     def _visits(self, queries: Queries) -> np.ndarray:
         return walks.visits(queries.rows.starts, queries.rows.items, queries.chosen, self.rows.holders)
@@ -132,7 +136,8 @@ class Nearest:
 
     def _inverted(self, workers: Workers) -> Rows:
         if self._columns is None:
-            self._columns = walks.inverted(self.rows, workers=workers)
+            all_ones = self.order != AS_IS and (self.rows.values == 1).all()
+            self._columns = walks.inverted(self.rows, workers=workers, as_sets=bool(all_ones))
         return self._columns
 
     def _by_shortlists(self, queries: Queries, k: int, costs: np.ndarray, workers: Workers) -> np.ndarray:
@@ -142,7 +147,7 @@ class Nearest:
         searched = shortlists.Searched(
             self.order, self._inverted(workers).arrays, norms, sizes, self._shortest
         )
-        heaps = np.empty((len(queries), k, 3))
+        heaps = np.empty((len(queries), k, 2))
 
         def work(span: tuple[int, int]) -> None:
             some = queries.take(slice(*span))

@@ -1,7 +1,7 @@
 """The best k of a stream of offers, for many rows at once.
 
-A heap is k entries of (key, partner, dot product) with the worst on top. Of equal keys the lower
-partner wins, so the order of the offers changes nothing. Only votes.py reads the dot products back.
+A heap is k entries of (key, partner) with the worst on top. Of equal keys the lower
+partner wins, so the order of the offers changes nothing.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from lshlib.core.measures import Jaccard, Measure
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Arrays, Rows
 
-KEY, PARTNER, DOT = range(3)
+KEY, PARTNER = range(2)
 AS_IS, JACCARD, COSINE, DISTANCE = range(4)
 bare: Any = register_jitable(_nrt=False, error_model="numpy")  # without counting references to the arrays
 
@@ -73,7 +73,7 @@ def extents(order: int, squared_norms: np.ndarray) -> np.ndarray:
 
 def empty_heaps(n: int, k: int, order: int) -> np.ndarray:
     """Filled with entries that every neighbour beats. For a similarity, that takes a key above 0."""
-    heap = np.empty((1, k, 3))
+    heap = np.empty((1, k, 2))
     clear(heap, 0, order)
     return np.repeat(heap, n, axis=0)
 
@@ -82,7 +82,6 @@ def empty_heaps(n: int, k: int, order: int) -> np.ndarray:
 def clear(heaps: np.ndarray, row: int, order: int) -> None:
     heaps[row, :, KEY] = -np.inf if order == DISTANCE else 0.0
     heaps[row, :, PARTNER] = -1
-    heaps[row, :, DOT] = 0
 
 
 @bare
@@ -91,14 +90,14 @@ def beats(key: float, partner: float, other_key: float, other: float) -> bool:
 
 
 @bare
-def push(heaps: np.ndarray, row: int, key: float, partner: float, dot: float) -> None:
+def push(heaps: np.ndarray, row: int, key: float, partner: float) -> None:
     """Replace the worst entry, if this one is better."""
     if beats(key, partner, heaps[row, 0, KEY], heaps[row, 0, PARTNER]):
-        _sink(heaps, row, heaps.shape[1], key, partner, dot)
+        _sink(heaps, row, heaps.shape[1], key, partner)
 
 
 @bare
-def _sink(heaps: np.ndarray, row: int, size: int, key: float, partner: float, dot: float) -> None:
+def _sink(heaps: np.ndarray, row: int, size: int, key: float, partner: float) -> None:
     """Put an entry on top of the first `size`, and let it sink to its place."""
     place = 0
     while 2 * place + 1 < size:
@@ -108,32 +107,34 @@ def _sink(heaps: np.ndarray, row: int, size: int, key: float, partner: float, do
             child += beats(left, heaps[row, child, PARTNER], right, heaps[row, child + 1, PARTNER])
         if not beats(key, partner, heaps[row, child, KEY], heaps[row, child, PARTNER]):
             break
-        for part in range(3):
-            heaps[row, place, part] = heaps[row, child, part]
+        put(heaps, row, place, heaps[row, child, KEY], heaps[row, child, PARTNER])
         place = child
+    put(heaps, row, place, key, partner)
+
+
+@bare
+def put(heaps: np.ndarray, row: int, place: int, key: float, partner: float) -> None:
     heaps[row, place, KEY] = key
     heaps[row, place, PARTNER] = partner
-    heaps[row, place, DOT] = dot
 
 
 @bare
 def sort(heaps: np.ndarray, row: int) -> None:
     """Put a heap in order from the worst to the best, in which it is still a heap. This is heapsort."""
-    heap, k = heaps[row], heaps.shape[1]
+    keys, partners = heaps[row, :, KEY], heaps[row, :, PARTNER]
     in_order = True
-    for place in range(1, k):
-        earlier = heap[place - 1]
-        in_order &= not beats(earlier[KEY], earlier[PARTNER], heap[place, KEY], heap[place, PARTNER])
+    for place in range(len(keys) - 1):
+        in_order &= not beats(keys[place], partners[place], keys[place + 1], partners[place + 1])
     if in_order:
         return
-    for last in range(k - 1, 0, -1):
-        key, partner, dot = heap[last, KEY], heap[last, PARTNER], heap[last, DOT]
-        for part in range(3):
-            heap[last, part] = heap[0, part]
-        _sink(heaps, row, last, key, partner, dot)
-    for place in range(k // 2):
-        for part in range(3):
-            heap[place, part], heap[k - 1 - place, part] = heap[k - 1 - place, part], heap[place, part]
+    for last in range(len(keys) - 1, 0, -1):  # the worst goes to the end
+        key, partner = keys[last], partners[last]
+        put(heaps, row, last, keys[0], partners[0])
+        _sink(heaps, row, last, key, partner)
+    for place in range(len(keys) // 2):
+        other = len(keys) - 1 - place
+        keys[place], keys[other] = keys[other], keys[place]
+        partners[place], partners[other] = partners[other], partners[place]
 
 
 @kernel
@@ -151,7 +152,7 @@ def offer(
         if a[k] >= 0:
             value = key(order, dots[k], x[a[k]], y[b[k]])
             if value >= heaps[a[k], 0, KEY]:
-                push(heaps, a[k], value, np.float64(b[k]), dots[k])
+                push(heaps, a[k], value, np.float64(b[k]))
 
 
 def ranked(heaps: np.ndarray) -> Neighbors:

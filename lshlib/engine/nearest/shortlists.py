@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshlib.engine.jit import kernel
-from lshlib.engine.nearest.heaps import COSINE, DISTANCE, KEY, PARTNER, bare, beats, clear, key, push
+from lshlib.engine.nearest.heaps import COSINE, DISTANCE, bare, beats, clear, key, push, put, sort
 from lshlib.engine.nearest.instructions import ask_for, larger
 from lshlib.engine.rows import Arrays
 
@@ -231,7 +231,8 @@ def _fill(heaps: np.ndarray, i: int, keys: np.ndarray, partners: np.ndarray, siz
     k = heaps.shape[1]
     if size > FEW:
         for j in range(size):
-            push(heaps, i, keys[j], partners[j], 0.0)
+            push(heaps, i, keys[j], partners[j])
+        sort(heaps, i)
         return
     padded = (size + 15) // 16 * 16  # to whole vector instructions
     keys[size:padded] = -np.inf
@@ -240,5 +241,4 @@ def _fill(heaps: np.ndarray, i: int, keys: np.ndarray, partners: np.ndarray, siz
         for other in range(padded):
             better += beats(keys[other], partners[other], keys[j], partners[j])
         if better < k:
-            heaps[i, k - 1 - better, KEY] = keys[j]
-            heaps[i, k - 1 - better, PARTNER] = partners[j]
+            put(heaps, i, k - 1 - better, keys[j], partners[j])

@@ -62,7 +62,7 @@ def _admit(heaps: np.ndarray, order: int, side: Side, i: int, dot: float, y: flo
         return
     while not lock(side.locks, i):
         pass
-    push(heaps, i, value, partner, dot)
+    push(heaps, i, value, partner)
     worst = heaps[i, 0, KEY]
     slack = 1e-6 if side.bases.itemsize == 4 else 1e-13
     if order == DISTANCE:
@@ -119,7 +119,7 @@ def _scan_bits(
 ) -> None:
     for i in range(job.high - 1, job.low - 1, -1):
         ask_early(lines, starts[max(i - 2, 0)])
-        ask_early(job.heaps, 3 * (i - 1) * job.heaps.shape[1])
+        ask_early(job.heaps, 2 * (i - 1) * job.heaps.shape[1])
         n_digits = HELD
         while (starts[i + 1] - starts[i]) >> n_digits:
             n_digits += 1

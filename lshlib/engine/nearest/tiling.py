@@ -18,6 +18,7 @@ from lshlib.engine.rows import Rows
 from lshlib.helpers.workers import Workers
 
 TASK = 1e8
+CHOOSING = 2e6
 OFFERS = 400  # all that one place in a heap takes
 MUTUAL = 0.6  # the share of the rows that must be queries, for all to be searched and each pair met once
 MAX_TABLE = 2**25  # bytes
@@ -37,8 +38,8 @@ class Tiling:
 
 
 def least_cost(rows: Rows, queries: Queries, k: int) -> float:
-    """Of any tiling: to fill the heaps, to look at every pair, and to lay out the tiles."""
-    return len(queries) * (OFFERS * k + len(rows.live) / 16) + 8 * len(rows.items)
+    """Of any tiling: to choose it, to fill the heaps, to look at every pair, and to lay out the tiles."""
+    return CHOOSING + len(queries) * (OFFERS * k + len(rows.live) / 16) + 8 * len(rows.items)
 
 
 def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
@@ -55,7 +56,7 @@ def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
         each_tile = part * (0.7 * entries + 120 * n_queries) + 10 * rows.n_items
         found.append(Tiling(fixed + np.ceil(n / LANES) * each_tile, LANES, None, np.float32, mutual))
     lanes = CHUNK // np.dtype(dtype).itemsize
-    popular = np.argsort(-rows.holders, kind="stable")[: np.count_nonzero(rows.holders)]
+    popular = np.argsort(-rows.holders)[: np.count_nonzero(rows.holders)]
     added = np.append(0, np.cumsum(wanted[popular], dtype=float))
     visited = np.append(0, np.cumsum(wanted[popular] * rows.holders[popular].astype(float)))
     for n_lines in {len(popular), *(2**power for power in range(len(popular).bit_length()))}:

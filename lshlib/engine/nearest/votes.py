@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshlib.engine.jit import kernel
-from lshlib.engine.nearest.heaps import DOT, KEY, PARTNER, push
+from lshlib.engine.nearest.heaps import KEY, PARTNER, push
 from lshlib.engine.rows import Arrays, Rows
 
 VOTERS, WEIGHT, PLAIN, WEIGHTED = range(4)
@@ -37,7 +37,7 @@ def vote(
 
     `similar` lists (i, row, similarity) in order of i. `asked` gives each i its own row and its range
     of questions, and each question its item and its number of voters at most. A row's vote is its rating
-    less its offset. The last question's voters are left in the heap `room`.
+    less its offset. The heap `room` holds a question's voters, as their places in the item's column.
     """
     (a, b, scores), (own, bounds, items, most), (starts, holders, ratings) = similar, asked, columns
     similarity, pair = np.zeros(len(offsets)), 0
@@ -53,10 +53,11 @@ def vote(
                 heap[0, place, KEY], heap[0, place, PARTNER] = 0, -1
             for k in range(starts[items[question]], starts[items[question] + 1]):
                 if similarity[holders[k]] > heap[0, 0, KEY]:  # rows come in order, so ties lose
-                    push(heap, 0, similarity[holders[k]], np.float64(holders[k]), np.float64(ratings[k]))
+                    push(heap, 0, similarity[holders[k]], np.float64(k))
             for place in range(heap.shape[1]):
                 if heap[0, place, PARTNER] >= 0:
-                    value = heap[0, place, DOT] - offsets[np.int64(heap[0, place, PARTNER])]
+                    voter = int(heap[0, place, PARTNER])
+                    value = np.float64(ratings[voter]) - offsets[holders[voter]]
                     sums[question, VOTERS] += 1
                     sums[question, WEIGHT] += heap[0, place, KEY]
                     sums[question, PLAIN] += value

@@ -28,14 +28,17 @@ class Pearson:
     binary = is_distance = False
 
 
-def inverted(rows: Rows, only: np.ndarray | None = None, *, workers: Workers | None = None) -> Rows:
+def inverted(
+    rows: Rows, only: np.ndarray | None = None, *, workers: Workers | None = None, as_sets: bool = False
+) -> Rows:
     """For each item, the rows that hold it: all of them, or those in the sorted array `only`."""
     if only is not None:
         part = inverted(rows.take(only))
         return Rows(part.starts, only[part.items].astype(np.uint32), part.values, len(rows))
     starts = np.append(0, rows.holders.cumsum()).astype(np.uint64)
-    columns = Rows(starts, np.empty(starts[-1], np.uint32), np.empty_like(rows.values), len(rows))
-    fill = partial(_invert, rows.arrays, columns.arrays)
+    source = rows.sets() if as_sets else rows
+    columns = Rows(starts, np.empty(starts[-1], np.uint32), np.empty_like(source.values), len(rows))
+    fill = partial(_invert, source.arrays, columns.arrays)
     if workers is None:
         fill((0, rows.n_items))
     else:
