@@ -20,6 +20,7 @@ from lshlib.search import MEMORY, RECALL, Request
 from lshlib.search.neighbor_measures import choose_measure, rows_for
 from lshlib.search.neighbor_options import checked_k, neighbor_request, require_ratings
 from lshlib.search.old_rows import indexed_rows
+from lshlib.search.slow import FEWER_NEIGHBORS, warn_if_slow
 from lshlib.search.stacking import stacked
 
 WORTH_PLANNING = 5  # times the planner's CERTAINTY, in seconds: planning takes a second or two itself
@@ -100,6 +101,7 @@ def _search(
         options = hashed.promises(nearest, request.goal.measure, queries, k, recall, memory, workers)
         if options and options[0].seconds < exact_seconds:
             best = options[0]
+            warn_if_slow(best.seconds, workers.threads, workers, FEWER_NEIGHBORS)
             heaps = hashed.hashed_heaps(nearest, queries, k, best.plan, request.seed, workers)
             redone = hashed.complete(heaps, nearest, queries, best.goal, workers)
             return heaps, f"{best.plan}; then an exact search for {redone:,} rows with distant neighbours"
@@ -108,4 +110,5 @@ def _search(
             f"LSH cannot promise a recall of {recall:g} for {k} neighbours here. "
             'Ask for a lower recall or k, or leave out banding="auto".'
         )
+    warn_if_slow(exact_seconds, workers.threads, workers, FEWER_NEIGHBORS)
     return nearest.heaps(queries, k, workers), "exact search"

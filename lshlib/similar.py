@@ -1,5 +1,6 @@
 """The public calls that answer a question: similar pairs, their groups, and the plan."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -7,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lshlib.core.banding import Banding
+from lshlib.core.funnel import Pairs
 from lshlib.data.loading import load
 from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
-from lshlib.search import Request, Search, goal_of
+from lshlib.search import Request, Search, SearchRun, goal_of
 from lshlib.search.groups import connected
 from lshlib.search.old_rows import indexed_rows
 from lshlib.search.top import closest
@@ -70,19 +72,21 @@ def similar_pairs(
     with Workers(threads) as workers:
         search = open_search(data, request, workers, client, against=against)
         run = closest(search, request.top) if request.top else search.start()
-        batches = []
-        for batch in run:
-            if not request.top and run.funnel.found > max_pairs:
-                raise InputError(
-                    f"There are more than {max_pairs:,} pairs. Ask for the closest with top=N, raise "
-                    "max_pairs, or stream them to a file with `lshlib pairs DATA -o FILE`."
-                )
-            batches.append(batch)
-        table = search.table(batches)
+        table = search.table(run if request.top else _at_most(run, max_pairs))
         table.attrs = {"plan": str(run.plan), "exact": run.plan.is_exact, "funnel": asdict(run.funnel)}
         if table.empty:
             table.attrs["hint"] = search.hint()
     return table
+
+
+def _at_most(run: SearchRun, max_pairs: int) -> Iterator[Pairs]:
+    for batch in run:
+        if run.funnel.found > max_pairs:
+            raise InputError(
+                f"There are more than {max_pairs:,} pairs. Ask for the closest with top=N, raise "
+                "max_pairs, or stream them to a file with `lshlib pairs DATA -o FILE`."
+            )
+        yield batch
 
 
 def explain(

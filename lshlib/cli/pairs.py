@@ -166,8 +166,10 @@ def _tables(search: "Search", run: "SearchRun") -> Iterator["pd.DataFrame"]:
     for batch in batches:
         held.append(batch)
         if run.funnel.found > MAX_PAIRS:
+            expected = float(f"{search.backend.expected_pairs(run.goal) or 0:.1g}")
+            guess = f", perhaps {expected:,.0f}" if expected > 2 * MAX_PAIRS else ""
             click.echo(
-                f"More than {MAX_PAIRS:,} pairs: writing them as found, not best first. "
+                f"More than {MAX_PAIRS:,} pairs{guess}: writing them as found, not best first. "
                 "--top N keeps the closest, and --groups sums them up.",
                 err=True,
             )

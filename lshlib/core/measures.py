@@ -256,6 +256,12 @@ class Goal:
         """The goal of all pairs that are at least as close as this score."""
         return replace(self, threshold=float(score), inclusive=True)
 
+    def beyond(self, score: float) -> "Goal":
+        """The goal of all pairs that are closer than this score."""
+        if self.measure.is_distance:  # a radius is always inclusive
+            return self.at(score * (1 - 2 * TIE))
+        return replace(self, threshold=float(score), inclusive=False)
+
     def accepts(self, score: np.ndarray) -> np.ndarray:
         if self.measure.is_distance:
             return score <= self.threshold * (1 + TIE)

@@ -35,11 +35,21 @@ class Share(NamedTuple):
 
 
 class Bands:
-    """The bands of one plan and seed, over the signatures of the rows `live`."""
+    """The bands of one plan and seed, over the signatures of the rows `live`.
+
+    With `weights`, each row counts for so many in the candidates and in the size of a bucket.
+    """
 
     def __init__(
-        self, signatures: Signatures, live: np.ndarray, plan: Hashing, seed: int, n_new: int | None = None
+        self,
+        signatures: Signatures,
+        live: np.ndarray,
+        plan: Hashing,
+        seed: int,
+        n_new: int | None = None,
+        weights: np.ndarray | None = None,
     ) -> None:
+        self._weights = np.empty(0, np.int64) if weights is None else weights
         self._n_new = new_among(live, n_new)
         self.signatures = signatures
         self.live = live
@@ -74,9 +84,18 @@ class Bands:
         keyed.sort()
         members, ends, cuts, largest = _buckets(keyed, budget)
         firsts = np.arange(1, len(members) + 1, dtype=np.int32)
+        if len(self._weights):
+            before = self._rows_before(members)
+            largest = int((before[ends] - before[:-1]).max(initial=self._weights.max()))
         return [
             Share(band, members, ends, start, stop, n, firsts) for start, stop, n in cuts.tolist()
         ], largest
+
+    def _rows_before(self, members: np.ndarray) -> np.ndarray:
+        """For how many rows the first 0, 1, 2, … members count."""
+        if not len(self._weights):
+            return np.arange(len(members) + 1)
+        return np.append(0, self._weights[members].cumsum())
 
     def _new_against_old(self, band: int, n_new: int, budget: int) -> tuple[list[Share], int]:
         """The members are the new rows that collide, and then the old rows, each in the order of the keys."""
@@ -97,7 +116,10 @@ class Bands:
             for start, stop in spans(partners, budget)
         ]
         _, leaders, new_in_bucket = np.unique(new_keys, return_index=True, return_counts=True)
-        return shares, int((new_in_bucket + partners[leaders]).max(initial=0))
+        before = self._rows_before(members)
+        n_new_rows = before[leaders + new_in_bucket] - before[leaders]
+        n_old_rows = before[ends[leaders]] - before[firsts[leaders]]
+        return shares, int((n_new_rows + n_old_rows).max(initial=0))
 
     def compare(self, share: Share) -> tuple[np.ndarray, int]:
         """The packed pairs that first collide here and pass the filter, and how many first collide here."""
@@ -109,7 +131,9 @@ class Bands:
         drops_early = plan.head_limit < plan.head * CHUNK  # if not, one look at the whole signature will do
         limits = ((plan.head, plan.head_limit) if drops_early else whole) + whole
         work = share.band, share.members, share.firsts, share.ends, share.start, share.stop
-        n_passed, counted = _compare(array, tile, work, self._layout, limits, plan.count_every, passed)
+        n_passed, counted = _compare(
+            array, tile, work, self._layout, limits, plan.count_every, self._weights, passed
+        )
         return passed[:n_passed].copy(), counted * plan.count_every
 
 
@@ -122,9 +146,10 @@ def signature_pairs(
     funnel: Funnel,
     *,
     n_new: int | None = None,
+    weights: np.ndarray | None = None,
 ) -> Iterator[np.ndarray]:
     """Every candidate that passes the filter, once, in small packed batches."""
-    bands = Bands(signatures, live, plan, seed, n_new)
+    bands = Bands(signatures, live, plan, seed, n_new, weights)
 
     def shares() -> Iterator[Share]:
         with progress.bar("Searching", plan.bands) as bar:
@@ -257,6 +282,7 @@ def _compare(
     layout: tuple[np.ndarray, np.ndarray, int],
     limits: tuple[int, int, int, int],
     count_every: int,
+    weights: np.ndarray,
     passed: np.ndarray,
 ) -> tuple[int, int]:
     """Copy the members' signatures into `tile`, a stretch at a time, and compare earlier members with it.
@@ -298,9 +324,13 @@ def _compare(
                     n_passed += 1
             while low + skip < high:
                 if pooled:
-                    counted += _first_pooled(signatures, a, tile, low + skip, band, broken)
+                    is_first = _first_pooled(signatures, a, tile, low + skip, band, broken)
                 else:
-                    counted += _first_disjoint(signatures, a, tile, low + skip, last, band_ends)
+                    is_first = _first_disjoint(signatures, a, tile, low + skip, last, band_ends)
+                if len(weights):
+                    counted += is_first * weights[a] * weights[members[base + low + skip]]
+                else:
+                    counted += is_first
                 skip += count_every
             skip -= high - low
     return n_passed, counted

@@ -15,7 +15,8 @@ from lshlib.core.measures import Goal, least_dot
 from lshlib.engine import centred, signing
 from lshlib.engine.bits import CHUNK, chunks
 from lshlib.engine.counting import LANES
-from lshlib.engine.exact import ExactJoin, Folding, Tallies
+from lshlib.engine.exact import ExactJoin, Folding, Tails, Tallies
+from lshlib.engine.exact.rarest import Rarest
 from lshlib.engine.pipeline import Plan
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.sample import Rests, RowSample
@@ -29,6 +30,8 @@ BAND = 400_000.0  # starting a band
 FIRST_COLLISION = 50.0  # one chunk against 256 pooled bands, in the search for a pair's first collision
 TALLY = 0.8 / LANES  # one item or sign of a row against one other row
 SURVIVOR = 100.0  # a pair that passes the first test of a scan
+LISTING = 200.0  # one item of a prefix, for the join by tails
+READ = 2.0  # one entry of its lists
 PER_ITEM = 128  # bytes while signing
 CAUTION = 1.5  # near pairs gather around few rows, which a sample tends to miss
 WIRE = 22.0  # one byte from one worker of a cluster to another
@@ -186,8 +189,14 @@ def exact_floor(sample: RowSample, join: ExactJoin) -> float:
         width = min(join.width, sample.rows.n_items)
         return sample.all_pairs * (2.5 + 0.03 * width) + 3 * (ratings + n * width)
     holders = np.sort(sample.rows.holders)  # the prefixes hold the rarest items, and more of them than this
-    rare = holders[holders.cumsum() <= (1 - sample.goal.share) / 2 * holders.sum()].astype(float)
-    return 70 * ratings + sample.scale_of_any_two * rare @ (rare - 1) / 2
+    in_prefixes = (1 - sample.goal.share) / 2 * holders.sum() - sample.goal.min_shared * len(sample.rows)
+    rare = holders[holders.cumsum() <= in_prefixes].astype(float)
+    return _cutting(sample) + sample.scale_of_any_two * rare @ (rare - 1) / 2
+
+
+def _cutting(sample: RowSample) -> float:
+    """Nanoseconds to sort each row's items by rarity, and cut the row into its prefix and its rest."""
+    return sample.n_ratings * min(10 + sample.size / 4, 70) + 100 * sample.n_rows
 
 
 def _tallied(sample: RowSample) -> tuple[float, float]:
@@ -214,12 +223,24 @@ def forecast_exact(sample: RowSample, join: ExactJoin) -> Forecast:
     if isinstance(join, Tallies):
         candidates, lines = _tallied(sample)
         cost += candidates * TALLY * lines
-        memory = 2 * sample.n_ratings + (80 if goal.measure.binary else 600) * n
+        memory: float = 2 * sample.n_ratings + (80 if goal.measure.binary else 600) * n
     elif isinstance(join, Folding):
         memory = n * (4 * min(join.width, rows.n_items) + 50)
+    elif isinstance(join, Tails):
+        lists = join.lists(rows, goal, sample.workers)
+        entries = len(lists.entries) * n / max(len(rows), 1)
+        reads = max(lists.lengths.sum() - (len(lists.entries) if rows.n_new is None else 0), 0) * sample.scale
+        cost = _cutting(sample) + LISTING * entries + READ * reads
+        memory = 150 * entries + 150 * n
     else:
-        holders = np.bincount(join.prefixes(rows, goal)[0].indices).astype(float)
-        cost = 80 * sample.n_ratings + sample.scale_of_any_two * holders @ (holders - 1) + 10 * candidates
-        memory = 40 * sample.n_ratings + 100 * n
+        holders = Rarest.of(rows, goal, sample.workers).prefixes.holders.astype(float)
+        entries = holders.sum() * n / max(len(rows), 1)
+        cost = (
+            _cutting(sample)
+            + 40 * entries
+            + sample.scale_of_any_two * holders @ (holders - 1)
+            + 10 * candidates
+        )
+        memory = 60 * entries + 100 * n
     checking = verifying(sample, passing) if passed else 0
     return Forecast(join, 1.0, candidates, passing, float(cost + checking) / 1e9, memory)

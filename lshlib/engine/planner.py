@@ -43,6 +43,7 @@ class Explanation:
     all_pairs: int
     best: Forecast
     alternatives: tuple[Forecast, ...]
+    distinct_rows: int | None = None  # if copies are searched once; the forecasts are then for these rows
 
     def __repr__(self) -> str:
         best = self.best
@@ -61,6 +62,10 @@ class Explanation:
             "Estimates from a sample; seconds are for one core:",
             f"{'seconds':>9} {'MB':>7} {'recall':>7} {'to verify':>14}  plan",
         ]
+        if self.distinct_rows is not None:
+            lines.insert(
+                2, f"Copies are searched once, so the forecasts are for {self.distinct_rows:,} distinct rows."
+            )
         shown: Counter[type] = Counter()
         for one in (best, *self.alternatives):
             shown[type(one.plan)] += 1

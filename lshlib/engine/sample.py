@@ -88,6 +88,14 @@ class RowSample:
     def scores(self) -> np.ndarray:
         return contracts.scores(self.goal.measure, *self._pairs)
 
+    def true_scores(self, goal: Goal) -> np.ndarray:
+        """The scores of the sampled pairs that meet a goal."""
+        wanted = np.flatnonzero(goal.accepts(self.scores))
+        if goal.min_shared:
+            a, b = (end[wanted] for end in self._ends)
+            wanted = wanted[dots(self.rows.sets(), a, b, self.workers) >= goal.min_shared]
+        return self.scores[wanted]
+
     @cached_property
     def near_size(self) -> float:
         """The size of a row in the closest pairs, which are the ones to verify. It is seldom the mean."""

@@ -22,6 +22,13 @@ from lshlib.helpers.workers import Workers
 ROWS = 1024
 BLOCKS = 128  # in a task, as are the ROWS: the rows' lists stay in the cache while the blocks pass
 FULL = 2_000_000  # pairs at which a task hands back what it has
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # a product with it carries every bit into the highest ones
+
+
+def places(signed: Centred) -> np.ndarray:
+    """The rows are sorted by class, and then by a digest of the signs, so that copies fare alike."""
+    digests = signed.signs.view(np.uint64).sum(axis=1) * _MIXER >> np.uint64(8)
+    return signed.classes.astype(np.uint64) << np.uint64(56) | digests
 
 
 def scanned(
@@ -37,7 +44,7 @@ def scanned(
 
     Of a new and an old row, the new one is first.
     """
-    sides = sorted_sides(live, signed.classes, n_new)
+    sides = sorted_sides(live, places(signed), n_new)
     order = np.concatenate(sides)
     n_askers = len(sides[0])
     first_partner = len(order) - len(sides[-1])

@@ -57,3 +57,14 @@ class Backend(ABC):
     def widening_goals(self, goal: Goal, n: int) -> Iterator[Goal]:
         """For `top`: thresholds to try in turn until n pairs meet one. The last is the goal's own."""
         yield goal
+
+    def crowd_in_order(self, goal: Goal, n: int) -> Iterator[Pairs] | None:
+        """For `top`, if far more than n pairs tie at the threshold: the goal's pairs in the order of a.
+
+        No two batches have the same a. The work is done only as the batches are asked for.
+        """
+        return None
+
+    def expected_pairs(self, goal: Goal) -> float | None:
+        """About how many pairs meet the goal, if the backend has a sample to tell."""
+        return None

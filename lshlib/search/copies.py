@@ -21,7 +21,7 @@ def originals(matrix: csr_array, goal: Goal) -> np.ndarray:
     sizes = np.diff(matrix.indptr)
     rows = np.flatnonzero(sizes)
     if measure.binary or matrix.data.all():
-        rows = _alike_at_a_glance(matrix, rows)
+        rows = alike_at_a_glance(matrix, rows)
     digests = [_digests(matrix[rows[start:stop]], goal) for start, stop in spans(sizes[rows], BATCH)]
     _, leaders, kind = np.unique(np.concatenate([[], *digests]), return_index=True, return_inverse=True)
     leader = rows[leaders[kind]]
@@ -38,7 +38,7 @@ def originals(matrix: csr_array, goal: Goal) -> np.ndarray:
     return first
 
 
-def _alike_at_a_glance(matrix: csr_array, rows: np.ndarray) -> np.ndarray:
+def alike_at_a_glance(matrix: csr_array, rows: np.ndarray) -> np.ndarray:
     """Those of the rows that have the same size and first, middle and last item as another."""
     starts = matrix.indptr[rows]
     sizes = matrix.indptr[rows + 1] - starts

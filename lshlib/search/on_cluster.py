@@ -21,8 +21,6 @@ from lshlib.search.request import Request
 from lshlib.search.stacking import matched_items, renumbered
 from lshlib.search.trimming import long_enough
 
-WIDENING = 8  # how many times more pairs each next threshold for `top` should let in
-
 
 class ClusterBackend(PlanningBackend):
     """It plans from the very sample that one machine takes. `workers` are the client's threads, for that."""
@@ -33,7 +31,7 @@ class ClusterBackend(PlanningBackend):
     def __init__(self, blocks: Blocks, old: Blocks | None, goal: Goal, workers: Workers) -> None:
         if old is not None:
             blocks = _stacked(blocks, old)
-        super().__init__(len(blocks.sizes))
+        super().__init__(len(blocks.sizes), workers, blocks.cluster.threads)
         if goal.min_shared > 1:
             matrices = [blocks.cluster.submit(long_enough, matrix, goal) for matrix in blocks.matrices]
             sizes = np.where(blocks.sizes >= goal.min_shared, blocks.sizes, 0)
@@ -41,10 +39,9 @@ class ClusterBackend(PlanningBackend):
         self.blocks = blocks
         self.bytes: dict[str, int] = {}  # that each stage made or moved
         self._goal = goal
-        self._workers = workers
 
     def take_sample(self) -> RowSample:
-        return joining.sample_of(self.blocks, self._goal, self._workers)
+        return joining.sample_of(self.blocks, self._goal, self.workers)
 
     def pairs(self, request: Request, plan: Plan, funnel: Funnel) -> Iterator[Pairs]:
         cluster = self.blocks.cluster
@@ -58,18 +55,6 @@ class ClusterBackend(PlanningBackend):
     def originals(self, goal: Goal) -> np.ndarray:
         """Copies are not looked for across the workers."""
         return np.arange(self.n_rows)
-
-    def widening_goals(self, goal: Goal, n: int) -> Iterator[Goal]:
-        """The first should let in about 2n pairs, going by the sample."""
-        scores = np.sort(self.sample.scores[goal.accepts(self.sample.scores)])
-        if not goal.measure.is_distance:
-            scores = scores[::-1]
-        rank = int(2 * n / max(self.sample.scale, 1)) + 3
-        while rank < len(scores):
-            narrower = goal.at(scores[rank])
-            yield narrower
-            rank = WIDENING * int(np.count_nonzero(narrower.accepts(scores)))
-        yield goal
 
 
 def _stacked(new: Blocks, old: Blocks) -> Blocks:

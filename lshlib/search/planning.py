@@ -1,8 +1,11 @@
 """What the engine and a cluster have in common: both plan from a sample of the rows."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, cached_property
+
+import numpy as np
 
 from lshlib.core.banding import Banding
 from lshlib.core.families import Family
@@ -13,19 +16,26 @@ from lshlib.engine.pipeline import Plan
 from lshlib.engine.sample import RowSample
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError
+from lshlib.helpers.workers import Workers
+from lshlib.search import slow
 from lshlib.search.backend import Backend, SampleScores
 from lshlib.search.family_check import examine
 from lshlib.search.request import MEMORY, RECALL, Request
 
 UNSEEN_ERROR = 0.02  # a user's collision probability can be this much too high and still pass the check
+WIDENING = 8  # how many times more pairs each next threshold for `top` should let in
+MAY_BE_SLOW = 10_000  # rows: for fewer, bands that were set by hand get no forecast
 
 
 class PlanningBackend(Backend):
     default_memory = MEMORY
     exchanges = False  # whether plans are priced for what a cluster's workers send each other
 
-    def __init__(self, n_rows: int) -> None:
+    def __init__(self, n_rows: int, workers: Workers, threads: int) -> None:
+        """The `workers` are those of this process, and `threads` is how many will search."""
         self.n_rows = n_rows
+        self.workers = workers
+        self.threads = threads
 
     @abstractmethod
     def take_sample(self) -> RowSample: ...
@@ -40,13 +50,50 @@ class PlanningBackend(Backend):
 
     def plan(self, request: Request, funnel: Funnel) -> Plan:
         if isinstance(request.banding, Banding):
-            return self._with_budget(request).fixed_plan(self.n_rows)
+            plan = self._with_budget(request).fixed_plan(self.n_rows)
+            if self.n_rows >= MAY_BE_SLOW:
+                with funnel.timing("plan"):
+                    self._warn_if_slow(request, forecast.forecast_hashing(self.sample, plan, None))
+            return plan
         with funnel.timing("plan"):
-            return self.explain(request, alternatives=False).best.plan
+            best = self.explain(request, alternatives=False).best
+            self._warn_if_slow(request, best)
+        return best.plan
+
+    def _warn_if_slow(self, request: Request, best: forecast.Forecast) -> None:
+        if not slow.is_slow(best.seconds, self.threads, self.workers):
+            return
+        seconds_by_lsh = None
+        if (request.recall or RECALL) > RECALL:
+            usual = self.explain(replace(request, recall=RECALL), alternatives=False).best
+            if usual.seconds < best.seconds / 2:
+                seconds_by_lsh = usual.seconds / self.threads
+        advice = slow.advice_for_pairs(request, is_exact=best.plan.is_exact, seconds_by_lsh=seconds_by_lsh)
+        slow.warn_if_slow(best.seconds, self.threads, self.workers, advice)
 
     def explain(self, request: Request, *, alternatives: bool = True) -> planner.Explanation:
-        sample = self.sample.with_goal(request.goal)
+        return self.explain_from(self.sample, request, alternatives=alternatives)
+
+    def explain_from(self, sample: RowSample, request: Request, *, alternatives: bool) -> planner.Explanation:
+        sample = sample.with_goal(request.goal)
         return explain(self._with_budget(request), sample, alternatives=alternatives, exchange=self.exchanges)
+
+    def expected_pairs(self, goal: Goal) -> float:
+        return len(self.sample.true_scores(goal)) * self.sample.scale
+
+    def widening_goals(self, goal: Goal, n: int) -> Iterator[Goal]:
+        """The first should let in about 2n pairs, going by the sample."""
+        scores = np.sort(self.sample.true_scores(goal))
+        if not goal.measure.is_distance:
+            scores = scores[::-1]
+        rank = int(2 * n / max(self.sample.scale, 1)) + 3
+        while rank < len(scores):
+            narrower = goal.at(scores[rank])
+            if not goal.beyond(goal.threshold).accepts(scores[rank]):
+                break
+            yield narrower
+            rank = WIDENING * int(np.count_nonzero(narrower.accepts(scores)))
+        yield goal
 
     def _with_budget(self, request: Request) -> Request:
         return replace(request, memory=request.memory or self.default_memory)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lshlib.core.funnel import Funnel, Pairs, pack
+from lshlib.core.funnel import Funnel, Pairs
 from lshlib.core.measures import Goal
 from lshlib.core.pairing import count_pairs
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.workers import Workers
+from lshlib.search import ranking
 from lshlib.search.backend import Backend
 from lshlib.search.on_core import core_backend
 from lshlib.search.request import Request
@@ -123,15 +124,19 @@ class Search:
 
     def table(self, batches: Iterable[Pairs], *, ranked: bool = True) -> pd.DataFrame:
         """The pairs with their ids, best first, and of equals by a and then b."""
-        pairs = Pairs.joined(batches)
         is_distance = self.request.goal.measure.is_distance
-        if ranked:
-            pairs = pairs.where(best_first(pairs, is_distance))
-        a = self.data.users[pairs.a]
         partners = self.data if self.against is None else self.against
-        b = partners.users[pairs.b - self.n_new if self.n_new else pairs.b]
+        if ranked:
+            n_rows = (self.n_new or 0) + len(partners.users)
+            pairs = ranking.ranked(batches, is_distance, n_rows, self.workers)
+        else:
+            pairs = Pairs.joined(batches)
+        if self.n_new:
+            pairs.b[:] -= self.n_new
+        a = ranking.as_ids(pairs.a, self.data.users, self.workers)
+        b = ranking.as_ids(pairs.b, partners.users, self.workers)
         name = "distance" if is_distance else "similarity"
-        return pd.DataFrame({"a": a, "b": b, name: pairs.score})
+        return pd.DataFrame({"a": a, "b": b, name: pairs.score}, copy=False)
 
     def hint(self) -> str:
         """For a search that found nothing: how close pairs do get."""
@@ -153,10 +158,3 @@ class Search:
         if goal.at(goal.threshold).accepts(highest) and not goal.accepts(highest):
             advice = f"Pairs at the threshold are kept only with the option `inclusive`. {advice}"
         return f"The highest similarity{among} is {highest:.4g}. {advice}"
-
-
-def best_first(pairs: Pairs, is_distance: bool) -> np.ndarray:
-    """The order of the pairs: by score, then by a, then by b."""
-    by_row = np.argsort(pack(pairs.a, pairs.b), kind="stable")  # quick where batches are in order
-    lowest_first = pairs.score if is_distance else -pairs.score
-    return by_row[np.argsort(lowest_first[by_row], kind="stable")]

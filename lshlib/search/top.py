@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from lshlib.core.banding import Banding
-from lshlib.core.funnel import Pairs, pack, unpack
+from lshlib.core.funnel import Funnel, Pairs, pack, unpack
 from lshlib.core.measures import Goal
 from lshlib.search.backend import NamedPlan
-from lshlib.search.running import Search, SearchRun, best_first
+from lshlib.search.ranking import best_first
+from lshlib.search.running import Search, SearchRun
 
 IDENTICAL_ROWS = NamedPlan("exact: identical rows make enough pairs", is_exact=True)
 
@@ -26,21 +27,45 @@ def closest(search: Search, n: int) -> SearchRun:
         funnel = replace(funnel, candidates=n, signature_pairs=n, found=n)
         return SearchRun(goal.at(perfect), IDENTICAL_ROWS, funnel, [known])
 
-    goals: Iterable[Goal] = [goal]
     if isinstance(search.request.banding, Banding):  # it finds the same pairs whatever the threshold
-        known = Pairs.joined([])
-    else:
-        with funnel.timing("plan"):
-            known = _best([known, search.backend.close_pairs(goal, n)], n, is_distance)
-        goals = [goal.at(known.score[-1])] if len(known.a) == n else search.backend.widening_goals(goal, n)
+        run = search.start(after=funnel)
+        return replace(run, batches=[_best(run, n, is_distance)])
 
+    with funnel.timing("plan"):
+        known = _best([known, search.backend.close_pairs(goal, n)], n, is_distance)
+        safe = goal.at(known.score[-1]) if len(known.a) == n else goal
+        goals = list(search.backend.widening_goals(safe, n))
     for narrower in goals:
-        run = search.start(narrower, after=funnel)
-        best = _best([known, _best(run, n, is_distance)], n, is_distance)
+        run, found = _best_of(search, narrower, n, funnel)
         funnel = run.funnel
-        if len(best.a) == n:
+        if len(found.a) == n:
             break
-    return replace(run, batches=[best])
+    return replace(run, batches=[_best([known, found], n, is_distance)])
+
+
+def _best_of(search: Search, goal: Goal, n: int, funnel: Funnel) -> tuple[SearchRun, Pairs]:
+    """The best n pairs that meet the goal. Of a crowd that ties at its threshold, few are listed."""
+    is_distance = goal.measure.is_distance
+    with funnel.timing("plan"):
+        in_order = search.backend.crowd_in_order(goal, n)
+    if in_order is None:
+        run = search.start(goal, after=funnel)
+        return run, _best(run, n, is_distance)
+
+    closer = goal.beyond(goal.threshold)
+    run = search.start(closer, after=funnel)
+    best = _best(run, n, is_distance)
+    while len(best.a) < n:
+        with run.funnel.timing("search"):
+            batch = next(in_order, None)
+        if batch is None:
+            break
+        ties = batch.where(~closer.accepts(batch.score))
+        run.funnel.candidates += len(ties.a)
+        run.funnel.signature_pairs += len(ties.a)
+        run.funnel.found += len(ties.a)
+        best = _cut(Pairs.joined([best, ties]), n, is_distance)
+    return replace(run, goal=goal), best
 
 
 def _best(batches: Iterable[Pairs], n: int, is_distance: bool) -> Pairs:

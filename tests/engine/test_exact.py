@@ -20,10 +20,13 @@ from lshlib.search.products import products
 MOVIELENS = Path(__file__).parents[3] / "shared" / "data" / "ml-latest-small" / "ratings.csv"
 
 
-def check_every_join(matrix, measure, limit, inclusive=False):
+def check_every_join(matrix, measure, limit, inclusive=False, min_shared=None):
     option = {"radius" if measure in ("hamming", "euclidean") else "threshold": limit}
-    goal = Goal.of(measure, inclusive=inclusive, **option)
+    goal = Goal.of(measure, inclusive=inclusive, min_shared=min_shared, **option)
     expected = true_pairs(matrix, measure, limit, inclusive)
+    rated = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    shared = (rated @ rated.T).toarray()
+    expected = {pair: score for pair, score in expected.items() if shared[pair] >= (min_shared or 0)}
     for join in [*exact_joins(goal), *([] if goal.measure.binary else [Folding(4)])]:
         with Workers(2) as workers:
             batches = pipeline.run(
@@ -56,18 +59,24 @@ def small_matrices(draw):
     st.sampled_from(SIMILARITIES),
     st.sampled_from([0, 0.25, 1 / 3, 0.5, 0.75, 1]),
     st.booleans(),
+    st.sampled_from([None, None, 1, 2, 4]),
 )
-def test_similarities_equal_brute_force(matrix, measure, threshold, inclusive):
+def test_similarities_equal_brute_force(matrix, measure, threshold, inclusive, min_shared):
     if matrix.nnz and matrix.data.max() > 1e6 and "cosine" in measure and measure != "discrete-cosine":
         threshold = 0.61  # such rows come within rounding of the round thresholds
-    check_every_join(matrix, measure, threshold, inclusive)
+    check_every_join(matrix, measure, threshold, inclusive, min_shared)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(small_matrices(), st.sampled_from(["hamming", "euclidean"]), st.sampled_from([0, 1, 2.5, 6]))
-def test_distances_equal_brute_force(matrix, measure, radius):
+@given(
+    small_matrices(),
+    st.sampled_from(["hamming", "euclidean"]),
+    st.sampled_from([0, 1, 2.5, 6]),
+    st.sampled_from([None, None, 1, 3]),
+)
+def test_distances_equal_brute_force(matrix, measure, radius, min_shared):
     matrix.data = np.minimum(matrix.data, 3e6)
-    check_every_join(matrix, measure, radius)
+    check_every_join(matrix, measure, radius, min_shared=min_shared)
 
 
 @pytest.mark.parametrize(

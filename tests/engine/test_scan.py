@@ -60,7 +60,7 @@ def test_it_keeps_exactly_the_pairs_whose_strongest_signs_agree(monkeypatch):
         abs(np.take_along_axis(rests, strongest, 1)), -np.sort(-abs(rests))[:, : max(plan.used)], atol=2e-3
     )
 
-    expected, order = [], np.argsort(signed.classes, kind="stable")
+    expected, order = [], np.argsort(scan.places(signed), kind="stable")
     for place, a in enumerate(order):
         b = order[place + 1 :]
         level = centred.levels(plan.cosine)[signed.classes[a], signed.classes[b]]

@@ -48,7 +48,7 @@ def test_every_exact_join_looks_only_across(measure, n_new, monkeypatch):
     matrix, goal = clustered(rows=1100, items=60, size=12), Goal.of(measure, threshold=0.61)
     expected = across(true_pairs(matrix, measure, 0.61), n_new)
     rows = Rows.of(matrix, binary=goal.measure.binary, n_new=n_new)
-    for join in exact_joins(goal)[:2] if goal.measure.binary else [*exact_joins(goal)[:2], Folding(16)]:
+    for join in exact_joins(goal)[:3] if goal.measure.binary else [*exact_joins(goal)[:3], Folding(16)]:
         funnel = Funnel()
         with Workers(2) as workers:
             a, b, _ = Pairs.joined(pipeline.run(rows, goal, join, 0, workers, funnel))

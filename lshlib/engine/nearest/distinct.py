@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshlib.core.hashing import item_hash
 from lshlib.core.search import spans
+from lshlib.engine.identical import first_copies
 from lshlib.engine.jit import kernel
 from lshlib.engine.nearest.heaps import KEY, PARTNER, Queries, bare, beats, clear, key, put, sort
-from lshlib.engine.rows import Arrays, Rows
+from lshlib.engine.rows import Rows
 from lshlib.helpers.workers import Workers
 
 TASK = 500_000  # neighbours
@@ -31,7 +31,7 @@ class Distinct:
 
     def __init__(self, whole: Rows) -> None:
         self._whole = whole
-        first = _first_copies(whole.arrays)
+        first = first_copies(whole)
         is_first = first == np.arange(len(whole))
         self._firsts = np.flatnonzero(is_first)
         self._kind_of = (is_first.cumsum() - 1)[first]
@@ -67,38 +67,6 @@ class Distinct:
         workers.run(_sort_all, np.array_split(found, workers.threads))
         workers.run(work, spans(np.full(len(given), found.shape[1]), TASK))
         return heaps
-
-
-@kernel
-def _first_copies(rows: Arrays) -> np.ndarray:
-    """For each row, the first that equals it, by a hash table in which a row takes the next free slot."""
-    starts, items, values = rows
-    first = np.empty(len(starts) - 1, np.int64)
-    slots = np.full(2 * len(starts), -1, np.int32)
-    for row in range(len(first)):
-        digest = np.uint64(0)
-        for k in range(starts[row], starts[row + 1]):
-            bits = np.float64(values[k] if len(values) else 0).view(np.int64)
-            digest += item_hash(items[k], np.uint32(bits ^ bits >> 32))
-        slot = np.int64(digest) % len(slots)
-        while slots[slot] >= 0 and not _are_equal(rows, slots[slot], row):
-            slot = (slot + 1) % len(slots)
-        if slots[slot] < 0:
-            slots[slot] = row
-        first[row] = slots[slot]
-    return first
-
-
-@bare
-def _are_equal(rows: Arrays, a: int, b: int) -> bool:
-    starts, items, values = rows
-    if starts[a + 1] - starts[a] != starts[b + 1] - starts[b]:
-        return False
-    for k in range(starts[a + 1] - starts[a]):
-        left, right = starts[a] + k, starts[b] + k
-        if items[left] != items[right] or (len(values) > 0 and values[left] != values[right]):
-            return False
-    return True
 
 
 @kernel
