@@ -177,10 +177,11 @@ def test_new_rows_against_old_equal_one_machines(client, new_and_old, options, t
 
 def test_new_rows_against_old_in_split_tasks_and_shuffled_buckets(spread, new_and_old):
     new, old = new_and_old
-    scan = next(one.plan for one in lshlib.explain(new, "cosine").alternatives if isinstance(one.plan, Scan))
+    options = lshlib.explain(new, "cosine", against=old).alternatives
+    scan = next(one.plan for one in options if isinstance(one.plan, Scan))
     limits = {"pairs": 150, "signature_bytes": 12_000}
     many = spread(new, limits), spread(old, limits)
-    for plan in scan, Hashing(Hyperplanes(), 16, 8, 2, 0), exact_joins(Goal.of("cosine"))[0]:
+    for plan in scan, Hashing(Hyperplanes(), 16, 8, 2, 0), *exact_joins(Goal.of("cosine"))[:2]:
         request = Request(Goal.of("cosine"))
         expected = finished(new, request, plan, old).table
         assert len(expected) > 100
