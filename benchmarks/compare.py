@@ -20,10 +20,11 @@ from timing import SEEDS, markdown
 
 import lshlib
 from lshlib import study
+from lshlib.core.funnel import Funnel, pack
 from lshlib.core.measures import Goal
 from lshlib.engine.rows import Rows
 from lshlib.engine.screen import FOLD_AFTER, Screen
-from lshlib.engine.verify import scores
+from lshlib.engine.verify import verified
 from lshlib.helpers.workers import Workers
 
 MEASURES = ["jaccard", "discrete-cosine", "cosine"]
@@ -91,7 +92,7 @@ def race(peer: Peer, matrix: sparse.csr_array, goal: Goal, patience: float) -> t
     rows, share = Rows.of(part, binary=goal.measure.binary), part.shape[0] / n
     with Workers(THREADS) as workers:
         screen, everyone = Screen(rows), np.repeat(rows.live, FOLD_AFTER)
-        screen.passes(everyone, everyone, goal, workers)  # a gift: folding the rows is not timed
+        screen.passing(pack(everyone, everyone), goal, workers)  # a gift: folding the rows is not timed
         data = peer.prepared(part)
         start = time.perf_counter()
         peer.index(data)
@@ -104,8 +105,7 @@ def race(peer: Peer, matrix: sparse.csr_array, goal: Goal, patience: float) -> t
             querying += time.perf_counter() - start
             a, b = proposals(some, partners)
             middle = time.perf_counter()
-            kept = screen.passes(a, b, goal, workers)
-            goal.accepts(scores(rows, goal.measure, a[kept], b[kept], workers))
+            list(verified(rows, goal, [pack(a, b)], workers, Funnel(), screen))
             verifying += time.perf_counter() - middle
             done, step = min(done + step, len(rows)), step * 2 if time.perf_counter() - start < 1 else step
     # Where a query may not slow down in step with the index, assume that it does not at all.

@@ -23,7 +23,7 @@ from lshlib.search.old_rows import indexed_rows
 from lshlib.search.slow import FEWER_NEIGHBORS, warn_if_slow
 from lshlib.search.stacking import stacked
 
-WORTH_PLANNING = 5  # times the planner's CERTAINTY, in seconds: planning takes a second or two itself
+WORTH_PLANNING = 12  # times the planner's CERTAINTY, in seconds: planning takes a second or two itself
 
 
 def neighbors(

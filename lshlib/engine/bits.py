@@ -219,3 +219,13 @@ def ask_early(typing: Any, array: Any, start: Any) -> Any:
             prefetch(builder, builder.gep(place, [WORD(line * 512 // array.dtype.bitwidth)]))
 
     return types.void(array, types.int64), emit
+
+
+@intrinsic
+def ask_for(typing: Any, array: Any, place: Any) -> Any:
+    """Have array[place] fetched into the cache. It may lie beyond the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        prefetch(builder, builder.gep(pointer(context, builder, array, args[0]), [args[1]]))
+
+    return types.void(array, types.uint64), emit

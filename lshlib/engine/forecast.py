@@ -30,10 +30,12 @@ BAND = 400_000.0  # starting a band
 FIRST_COLLISION = 50.0  # one chunk against 256 pooled bands, in the search for a pair's first collision
 TALLY = 0.8 / LANES  # one item or sign of a row against one other row
 SURVIVOR = 100.0  # a pair that passes the first test of a scan
-LISTING = 200.0  # one item of a prefix, for the join by tails
-READ = 2.0  # one entry of its lists
+LISTING = 150.0  # one item of a prefix, for the join by tails
+READ = 6.0  # one entry of its lists
+MEETING = 110  # to start on a row and a block costs as much as tallying this many items
+FOUND = 30.0  # a pair that an exact join cannot rule out
 PER_ITEM = 128  # bytes while signing
-CAUTION = 1.5  # near pairs gather around few rows, which a sample tends to miss
+MISSED = 30  # near pairs that a sample may lack, as they gather around few rows
 WIRE = 22.0  # one byte from one worker of a cluster to another
 AT_HAND = 256e6  # bytes of signatures that every worker can be given; more have to be exchanged
 
@@ -52,10 +54,15 @@ class Forecast:
 
 def verifying(sample: RowSample, pairs: np.ndarray | float) -> np.ndarray:
     """Nanoseconds to verify this many pairs."""
-    each = 200 + (0.7 if sample.goal.measure.binary else 1.0) * sample.near_size
+    each = 70 + (0.7 if sample.goal.measure.binary else 1.2) * sample.near_size
     width = Screen.width(sample.size)
     plain = np.minimum(pairs, FOLD_AFTER * sample.n_rows / 4) if width else np.asarray(pairs)
     return plain * each + (pairs - plain) * (50 + 0.07 * width + 0.03 * each)
+
+
+def _cautious(sample: RowSample, pairs: np.ndarray | float) -> np.ndarray:
+    """Up to twice the pairs, if so few of them are in the sample that it may have missed as many."""
+    return pairs + np.minimum(pairs, MISSED * sample.scale)
 
 
 def signing_cost(sample: RowSample, family: Family, length: int) -> float:
@@ -92,8 +99,8 @@ def hashing_cost(
     cost += bands * (BAND + n * (BUCKET + width * bits) + (pairs * each) @ in_band)
     # Each later collision of a pair that passed looks for the first one again, but finds it early.
     again = bands * ((pairs * bdtr(plan.length - plan.least, plan.length, 1 - p)) @ in_band)
-    cost += CAUTION * (again + passing * bands / CHUNK) * _first_collision(plan)
-    return (cost + verifying(sample, CAUTION * passing)) / 1e9
+    cost += (again + passing * bands / CHUNK) * _first_collision(plan)
+    return (cost + verifying(sample, _cautious(sample, passing))) / 1e9
 
 
 def signature_bytes(n_rows: int, family: Family, length: int) -> float:
@@ -170,7 +177,11 @@ def forecast_scan(sample: RowSample, plan: Scan, rests: Rests) -> Forecast:
     both, each = scan_costs(used[met], first, centred.within(rests.rho, plan.length, apart[met]))
     passing = float((rests.pairs[met] * both).sum() + rests.always)
     looked_at = rests.pairs.sum(axis=1)
-    cost = scan_floor(sample, plan.length) + (rests.pairs[met] * each).sum() + verifying(sample, 2 * passing)
+    cost = (
+        scan_floor(sample, plan.length)
+        + (rests.pairs[met] * each).sum()
+        + verifying(sample, _cautious(sample, passing))
+    )
     recall = (
         centred.passing(rho, plan.length, used, allowed) + centred.within(rho, plan.length, apart) - 1
     ).min()
@@ -206,7 +217,7 @@ def _tallied(sample: RowSample) -> tuple[float, float]:
     x, y = (sizes[end] for end in np.triu_indices(len(sizes), 1))
     # Ratings reach a cosine with fewer shared items than sets do.
     allowed = x - least_dot(goal.bound, x, y) * (1 if goal.measure.binary else 0.7)
-    lines = 1.6 * np.minimum(1.8 * allowed, x)[allowed >= 0] + 40  # its planes fill more of the cache
+    lines = 1.6 * np.minimum(1.8 * allowed, x)[allowed >= 0] + MEETING
     return sample.all_pairs * len(lines) / max(len(x), 1), float(lines.mean()) if len(lines) else 0
 
 
@@ -235,12 +246,8 @@ def forecast_exact(sample: RowSample, join: ExactJoin) -> Forecast:
     else:
         holders = Rarest.of(rows, goal, sample.workers).prefixes.holders.astype(float)
         entries = holders.sum() * n / max(len(rows), 1)
-        cost = (
-            _cutting(sample)
-            + 40 * entries
-            + sample.scale_of_any_two * holders @ (holders - 1)
-            + 10 * candidates
-        )
+        reads = sample.scale_of_any_two * holders @ (holders - 1) / 2
+        cost = _cutting(sample) + 40 * entries + 4 * reads + 15 * candidates
         memory = 60 * entries + 100 * n
-    checking = verifying(sample, passing) if passed else 0
+    checking = FOUND * passing + verifying(sample, passing) if passed else 0
     return Forecast(join, 1.0, candidates, passing, float(cost + checking) / 1e9, memory)

@@ -24,8 +24,8 @@ from lshlib.helpers.errors import InputError
 
 BAND_LENGTHS = (256, 512, 768, 1024, 1536, 2048, 4096)
 SCAN_LENGTHS = (128, 256, 384, 512, 768, 1024, 2048)
-CERTAINTY = 1.0  # seconds: an exact join this cheap is taken even if LSH would be cheaper still
-MARGIN = 1.25  # how many times cheaper than the exact join LSH must be forecast, as forecasts err
+CERTAINTY = 0.4  # seconds: an exact join this cheap is taken even if LSH would be cheaper still
+MARGIN = 1.1  # how many times cheaper than the exact join LSH must be forecast, as forecasts err
 
 Route = tuple[Family, float]  # a family, and its least collision probability for a true pair
 

@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lshlib.core.funnel import Funnel
+from lshlib.core.funnel import Funnel, unpack
 from lshlib.core.measures import Bound, Goal, least_dot
 from lshlib.core.search import spans
 from lshlib.engine.bits import aligned, popcount
@@ -83,10 +83,11 @@ class Screen:
         """The number of groups for rows of this mean size; 0 if they are too short to gain."""
         return min(round(6.5 * size / 256) * 256, 32_768) if size >= 200 else 0
 
-    def passes(self, a: np.ndarray, b: np.ndarray, goal: Goal, workers: Workers) -> np.ndarray:
-        """False where a pair is known not to meet the goal."""
-        if not self._width or not len(a):
-            return np.ones(len(a), bool)
+    def passing(self, packed: np.ndarray, goal: Goal, workers: Workers) -> np.ndarray:
+        """The packed pairs, less those that are known not to meet the goal. Pairs of long rows get sorted."""
+        if not self._width or not len(packed):
+            return packed
+        a, b = unpack(packed)
         self._prepare(a, b, workers)
         step = 2**23 // self._width
         known = (self._bytes, self._places, self._units, self._rows.squared_norms, goal.bound, self._bits)
@@ -94,7 +95,8 @@ class Screen:
         def work(start: int) -> np.ndarray:
             return _reaching(a[start : start + step], b[start : start + step], *known)
 
-        return np.concatenate(list(workers.map(work, range(0, len(a), step))))
+        reaching = np.concatenate(list(workers.map(work, range(0, len(a), step))))
+        return np.sort(packed[reaching])
 
 
 @kernel

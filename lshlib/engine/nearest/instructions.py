@@ -10,19 +10,9 @@ from numba import types
 from numba.core import cgutils
 
 from lshlib.engine.counting import LANES
-from lshlib.engine.llvm import WORD, call, element, intrinsic, pointer, prefetch, splat
+from lshlib.engine.llvm import WORD, call, element, intrinsic, pointer, splat
 
 CHUNK = 256  # bytes of sums that are held in registers
-
-
-@intrinsic
-def ask_for(typing: Any, array: Any, place: Any) -> Any:
-    """Have array[place] fetched into the cache. It may lie beyond the end."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        prefetch(builder, builder.gep(pointer(context, builder, array, args[0]), [args[1]]))
-
-    return types.void(array, types.uint64), emit
 
 
 @intrinsic

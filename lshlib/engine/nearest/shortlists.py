@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lshlib.engine.bits import ask_for
 from lshlib.engine.jit import kernel
 from lshlib.engine.nearest.heaps import COSINE, DISTANCE, bare, beats, clear, key, push, put, sort
-from lshlib.engine.nearest.instructions import ask_for, larger
+from lshlib.engine.nearest.instructions import larger
 from lshlib.engine.rows import Arrays
 
 LISTING = 8  # a query lists the rows that it meets if there are this many rows for each of its visits
