@@ -140,6 +140,11 @@ def test_equal_cosines_go_to_the_lower_id(measure, sizes, method):
         assert found["similarity"].nunique() == 1
 
 
+def test_multiples_tie_when_their_products_are_too_large_to_square_in_float32(method):
+    found = neighbors(sparse.csr_array(np.outer([3, 1, 5, 2, 4], [201.0, 307])), "plain-cosine")
+    assert found["b"].tolist() == [b for a in range(5) for b in range(5) if b != a]
+
+
 @pytest.mark.parametrize("sizes", [(1, 9), (9, 1)])
 @pytest.mark.parametrize("measure", ["cosine", "discrete-cosine", "plain-cosine"])
 def test_pairs_with_equal_cosines_come_in_the_order_of_their_ids(measure, sizes, either):

@@ -21,8 +21,8 @@ def _add_up(typing: Any, out: Any, table: Any, items: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         out, lines = (pointer(context, builder, signature.args[k], args[k], PANEL) for k in (0, 1))
         listed, weights = (pointer(context, builder, signature.args[k], args[k]) for k in (2, 3))
-        size, zero = context.make_array(items)(context, builder, args[2]).nitems, out.type.pointee(None)
-        total = cgutils.alloca_once_value(builder, zero)
+        size = context.make_array(items)(context, builder, args[2]).nitems
+        total = cgutils.alloca_once_value(builder, out.type.pointee(None))
         with cgutils.for_range(builder, size) as loop:
             line = element(builder, lines, builder.zext(element(builder, listed, loop.index), size.type))
             term = builder.fmul(splat(builder, element(builder, weights, loop.index), PANEL), line)
@@ -43,7 +43,8 @@ def _multiply(
 
 def product(matrix: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
     """matrix @ dense, in float32."""
-    width, table = dense.shape[1], aligned((len(dense), PANEL), np.float32)
+    width = dense.shape[1]
+    table = aligned((len(dense), PANEL), np.float32)
     out = np.empty((matrix.shape[0], -(-width // PANEL) * PANEL), np.float32)
     starts, items = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
     for first in range(0, width, PANEL):

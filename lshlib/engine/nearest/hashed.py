@@ -43,15 +43,19 @@ def promises(
     workers: Workers,
 ) -> list[Promise]:
     """Ways to find each true neighbour with probability `recall`, cheapest first."""
-    rows, rng = queries.rows, np.random.default_rng(0)
-    some = queries.take(rng.permutation(len(queries))[:SAMPLED])
+    rows = queries.rows
+    some = queries.take(np.random.default_rng(0).permutation(len(queries))[:SAMPLED])
     found = nearest.ranked(nearest.heaps(some, k, workers), some)
     counts = np.bincount(found.a, minlength=len(some))
-    last = np.sort(found.score[np.cumsum(counts)[counts == k] - 1])[:: -1 if measure.is_distance else 1]
-    exact, options = nearest.cost(queries) / 1e9, []
+    last = np.sort(found.score[np.cumsum(counts)[counts == k] - 1])  # of the k-th neighbours
+    if measure.is_distance:
+        last = last[::-1]
+    exact = nearest.cost(queries, k) / 1e9
+    options = []
     for share in LEFT_OVER if len(last) else ():
         goal = Goal(measure, float(last[int(share * len(last))]), True)
-        sample, left = RowSample.of(rows, goal, workers), 1 - goal.accepts(last).sum() / len(some)
+        sample = RowSample.of(rows, goal, workers)
+        left = 1 - goal.accepts(last).sum() / len(some)
         ways = planner.routes(goal, rows.n_items)
         for forecast in planner.every(planner.Planner(sample, recall, memory).bands(ways)):
             if isinstance(forecast.plan, Hashing) and forecast.bytes <= memory:
@@ -65,7 +69,8 @@ def hashed_heaps(
     nearest: Nearest, queries: Queries, k: int, plan: Hashing, seed: int, workers: Workers
 ) -> np.ndarray:
     """For queries that are distinct rows of the data, or new rows that are stacked on top of it."""
-    rows, heaps = queries.rows, nearest.empty(queries, k)
+    rows = queries.rows
+    heaps = nearest.empty(queries, k)
     heap_of = np.full(len(rows), -1)
     heap_of[queries.chosen] = np.arange(len(queries))
     signatures = sign(plan.family, rows, plan.length, seed, workers)
@@ -82,7 +87,8 @@ def hashed_heaps(
 
 def complete(heaps: np.ndarray, nearest: Nearest, queries: Queries, goal: Goal, workers: Workers) -> int:
     """Search exactly for the queries with too few neighbours that meet the goal. Returns their number."""
-    k, found = heaps.shape[1], nearest.ranked(heaps, queries)
+    k = heaps.shape[1]
+    found = nearest.ranked(heaps, queries)
     short = np.bincount(found.a[goal.accepts(found.score)], minlength=len(queries)) < k
     heaps[short] = nearest.heaps(queries.take(short), k, workers)
     return int(short.sum())

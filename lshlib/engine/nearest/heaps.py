@@ -99,17 +99,20 @@ def push(heaps: np.ndarray, row: int, key: float, partner: float) -> None:
 @bare
 def _sink(heaps: np.ndarray, row: int, size: int, key: float, partner: float) -> None:
     """Put an entry on top of the first `size`, and let it sink to its place."""
-    place = 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        if child + 1 < size:
-            left, right = heaps[row, child, KEY], heaps[row, child + 1, KEY]
-            child += beats(left, heaps[row, child, PARTNER], right, heaps[row, child + 1, PARTNER])
-        if not beats(key, partner, heaps[row, child, KEY], heaps[row, child, PARTNER]):
+    keys, partners = heaps[row, :, KEY], heaps[row, :, PARTNER]
+    one = np.uint64(1)  # numba would test a signed index for being negative
+    end = np.uint64(size)
+    place = np.uint64(0)
+    child = one
+    while child < end:
+        right = min(child + one, end - one)
+        child += np.uint64(beats(keys[child], partners[child], keys[right], partners[right]))
+        if not beats(key, partner, keys[child], partners[child]):
             break
-        put(heaps, row, place, heaps[row, child, KEY], heaps[row, child, PARTNER])
+        keys[place], partners[place] = keys[child], partners[child]
         place = child
-    put(heaps, row, place, key, partner)
+        child = place + place + one
+    keys[place], partners[place] = key, partner
 
 
 @bare

@@ -90,10 +90,8 @@ def decode(typing: Any, dots: Any, digits: Any, word: Any, n_digits: Any) -> Any
     """dots[j] = the number whose binary digits are bit j of each of digits[:, word]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        out, lines = (
-            _chunk_at(context, builder, dots, args[0], WORD(0)),
-            pointer(context, builder, digits, args[1]),
-        )
+        out = _chunk_at(context, builder, dots, args[0], WORD(0))
+        lines = pointer(context, builder, digits, args[1])
         numbers = ir.VectorType(ir.IntType(16), 64)
         total = cgutils.alloca_once_value(builder, numbers(None))
         with cgutils.for_range(builder, args[3]) as step:
@@ -112,15 +110,16 @@ def lock(typing: Any, locks: Any, i: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = builder.gep(pointer(context, builder, locks, args[0]), [args[1]])
-        return builder.not_(
-            builder.trunc(builder.atomic_rmw("xchg", place, place.type.pointee(1), "acquire"), ir.IntType(1))
-        )
+        before = builder.atomic_rmw("xchg", place, place.type.pointee(1), "acquire")
+        return builder.not_(builder.trunc(before, ir.IntType(1)))
 
     return types.boolean(locks, types.int64), emit
 
 
 @intrinsic
 def unlock(typing: Any, locks: Any, i: Any) -> Any:
+    """Give lock i back."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = builder.gep(pointer(context, builder, locks, args[0]), [args[1]])
         builder.store_atomic(place.type.pointee(0), place, "release", 4)

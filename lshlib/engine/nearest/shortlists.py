@@ -3,6 +3,7 @@
 A query adds up its dot products item by item. To offer them all to a heap would be slow, as the processor
 cannot guess a heap's branches. So the rows are dealt into piles, like cards. If k piles each hold a row
 that is this close, then so is the k-th neighbour, and only the rows that reach this floor are shortlisted.
+A visit is one holder of one of the query's items. With few visits only the rows met are dealt, and else all.
 """
 
 from typing import NamedTuple
@@ -37,18 +38,19 @@ class Room(NamedTuple):
     """The arrays that the queries of a task work in, one after the other."""
 
     sums: np.ndarray  # the dot product with each row; zeros between queries
-    met: np.ndarray  # the listed rows, with their
-    dots: np.ndarray
-    extents: np.ndarray
+    met: np.ndarray  # the listed rows
+    dots: np.ndarray  # of the listed rows
+    extents: np.ndarray  # of the listed rows
     peaks: np.ndarray  # each pile's best closeness
     piles: np.ndarray  # those that reach the floor
-    places: np.ndarray  # the shortlist, with its
-    keys: np.ndarray
-    partners: np.ndarray
+    places: np.ndarray  # the shortlist, as places among the rows that were dealt
+    keys: np.ndarray  # of the shortlist
+    partners: np.ndarray  # of the shortlist
 
     @classmethod
     def of(cls, searched: Searched, k: int) -> "Room":
-        n_rows, kind = len(searched.extents), searched.extents.dtype
+        n_rows = len(searched.extents)
+        kind = searched.extents.dtype
         kinds = np.uint32, kind, kind, kind, np.uint32, np.uint32, np.float64, np.float64
         return cls(np.zeros(n_rows, kind), *(np.empty(n_rows + k + FEW, one) for one in kinds))
 
@@ -106,7 +108,8 @@ def _add_up(queries: Arrays, query: int, columns: Arrays, room: Room) -> tuple[b
     starts, items, values = queries
     firsts, holders, theirs = columns
     sums, met = room.sums, room.met
-    one, ahead = np.uint64(1), np.uint64(AHEAD)  # numba tests a signed index for being negative
+    one = np.uint64(1)  # numba would test a signed index for being negative
+    ahead = np.uint64(AHEAD)
     start, stop = starts[query], starts[query + 1]
     visits = np.uint64(0)
     for k in range(start, stop):
@@ -143,7 +146,8 @@ def _gather(n_met: int, k: int, searched: Searched, room: Room) -> int:
     A row that is listed again finds its sum gone, and so counts once. A row that shares nothing is still
     at some distance, and the shorter, the nearer; a shorter row with a positive dot product is nearer still.
     """
-    size, n_short = n_met, 0
+    size = n_met
+    n_short = 0
     for row in searched.shortest:
         if n_short == k:
             break

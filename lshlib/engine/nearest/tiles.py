@@ -50,14 +50,14 @@ class Job(NamedTuple):
     last: int
 
 
-@bare
+@register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 def _admit(heaps: np.ndarray, order: int, side: Side, i: int, dot: float, y: float, partner: float) -> None:
     """Offer a partner to heap i, and raise its bar to just below its worst key.
 
     A bar only rises, so a thread that reads an old one lets too much through, and never too little.
     """
     x = side.squared_norms[i]
-    value = key(order, dot, x, y)
+    value = key(order, np.float64(dot), x, y)
     if value < heaps[i, 0, KEY] or partner == side.ids[i]:
         return
     while not lock(side.locks, i):
@@ -108,22 +108,21 @@ def set_bits(rows: Arrays, tile: np.ndarray, line_of: np.ndarray, table: np.ndar
 
 
 @kernel
-def scan_bits(job: Job, starts: np.ndarray, lines: np.ndarray, table: np.ndarray, digits: np.ndarray) -> None:
-    """For a table from `set_bits`, and queries from `plane_lists`."""
-    _scan_bits(job, starts, lines, table, digits, np.empty(64, np.float32))
+def scan_bits(job: Job, queries: Arrays, table: np.ndarray, digits: np.ndarray) -> None:
+    """For a table from `set_bits`, and queries from `plane_lists` with their sizes."""
+    _scan_bits(job, queries, table, digits, np.empty(64, np.float32))
 
 
 @bare
-def _scan_bits(
-    job: Job, starts: np.ndarray, lines: np.ndarray, table: np.ndarray, digits: np.ndarray, dots: np.ndarray
-) -> None:
+def _scan_bits(job: Job, queries: Arrays, table: np.ndarray, digits: np.ndarray, dots: np.ndarray) -> None:
+    starts, lines, sizes = queries
     for i in range(job.high - 1, job.low - 1, -1):
         ask_early(lines, starts[max(i - 2, 0)])
         ask_early(job.heaps, 2 * (i - 1) * job.heaps.shape[1])
-        n_digits = HELD
-        while (starts[i + 1] - starts[i]) >> n_digits:
+        n_digits = 1
+        while sizes[i] >> n_digits:
             n_digits += 1
-        any_within(table, lines, starts[i], starts[i + 1], starts[i + 1], 0, n_digits, digits)
+        any_within(table, lines, starts[i], starts[i + 1], starts[i + 1], 0, max(n_digits, HELD), digits)
         first_word = max(i - job.first, 0) >> 6 if job.mutual else 0
         for word in range(first_word, (job.last - job.first + 63) >> 6):
             decode(dots, digits, word, n_digits)

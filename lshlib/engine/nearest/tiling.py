@@ -1,7 +1,7 @@
 """How to cut a search into tiles, what that costs in rough nanoseconds on one core, and running it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,9 @@ from lshlib.helpers.workers import Workers
 
 TASK = 1e8
 CHOOSING = 2e6
-OFFERS = 400  # all that one place in a heap takes
+OFFER = 90  # that a heap takes
 MUTUAL = 0.6  # the share of the rows that must be queries, for all to be searched and each pair met once
+SHORT = 100  # items in a row, up to which a copy in the order of reading spares waiting for memory
 MAX_TABLE = 2**25  # bytes
 CACHE = 2**19  # bytes of a table that stay near the processor
 FIRST_CACHE = 2**15  # and nearest
@@ -37,9 +38,14 @@ class Tiling:
     mutual: bool
 
 
+def _filling(k: int, n: int) -> float:
+    """Of n offers in random order, a heap takes about k · ln(n / k)."""
+    return OFFER * k * np.log1p(n / k)
+
+
 def least_cost(rows: Rows, queries: Queries, k: int) -> float:
     """Of any tiling: to choose it, to fill the heaps, to look at every pair, and to lay out the tiles."""
-    return CHOOSING + len(queries) * (OFFERS * k + len(rows.live) / 16) + 8 * len(rows.items)
+    return CHOOSING + len(queries) * (_filling(k, len(rows.live)) + len(rows.live) / 16) + 8 * len(rows.items)
 
 
 def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
@@ -50,7 +56,7 @@ def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
     n_queries = len(rows) if mutual else len(queries)
     wanted = rows.holders if mutual else queries.rows.take(queries.chosen).holders
     entries = float(wanted.sum())
-    fixed = n_queries * OFFERS * k + 8 * len(rows.items)
+    fixed = n_queries * _filling(k, n) + 8 * len(rows.items)
     found = []
     if not len(rows.values) and 64 * rows.n_items <= MAX_TABLE and queries.rows.sizes.max() < 2**16 - STEP:
         each_tile = part * (0.7 * entries + 120 * n_queries) + 10 * rows.n_items
@@ -67,7 +73,7 @@ def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
         line = 2.5 if table <= CACHE else 5.0
         if n_lines * CHUNK <= FIRST_CACHE:
             line = 1.6
-        scan = n / lanes * (line * added[n_lines] + 4 * n_queries) + 2.0 * (visited[-1] - visited[n_lines])
+        scan = n / lanes * (line * added[n_lines] + 4 * n_queries) + 0.8 * (visited[-1] - visited[n_lines])
         each_tile = part * (3 * entries + 10 * (added[-1] - added[n_lines])) + 2 * rows.n_items + 0.2 * table
         cost = fixed + part * scan + np.ceil(n / (chunks * lanes)) * each_tile
         found.append(Tiling(cost, chunks * lanes, np.sort(popular[:n_lines]), dtype, mutual))
@@ -75,28 +81,36 @@ def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
 
 
 def search(order: int, rows: Rows, queries: Queries, k: int, tiling: Tiling, workers: Workers) -> np.ndarray:
-    """The queries' heaps.
-
-    In a mutual search the rows are in order of size, and the queries go from the tile's rows backwards.
-    So a row first meets those of its own size, which tend to be near, and its bar is soon high.
-    """
-    partners = rows.live
-    if tiling.mutual:
-        partners = partners[np.argsort(rows.sizes[partners], kind="stable")]
-    others = _side(Queries.among(rows, partners), order, tiling.dtype)
+    """The queries' heaps."""
+    partners = _by_size(rows) if tiling.mutual else Queries.among(rows, rows.live)
+    source = partners.rows if tiling.mutual else queries.rows
+    others = _side(partners, order, tiling.dtype)
     asked = others if tiling.mutual else _side(queries, order, tiling.dtype)
     heaps = empty_heaps(len(asked.rows), k, order)
     if tiling.lined is None:
-        scan = _scan_of_bits(rows, queries.rows, asked, workers)
+        scan = _scan_of_bits(partners.rows, source, asked, workers)
     else:
-        scan = _scan_of_sums(rows, queries.rows, tiling.lined, tiling)
-    tasks = _tasks(queries.rows.sizes[asked.rows], rows, tiling, workers.threads)
+        scan = _scan_of_sums(partners.rows, source, tiling.lined, tiling)
+    tasks = _tasks(source.sizes[asked.rows], rows, tiling, workers.threads)
     workers.run(scan, (Job(heaps, order, asked, others, tiling.mutual, *task) for task in tasks), "Searching")
     if not tiling.mutual:
         return heaps
     place = np.zeros(len(rows), np.int64)  # an empty row gets any heap, which the caller empties
-    place[partners] = np.arange(len(partners))
+    place[partners.own] = np.arange(len(partners))
     return heaps[place[queries.chosen]]
+
+
+def _by_size(rows: Rows) -> Queries:
+    """The order of a mutual search, in which the queries go from a tile's rows backwards.
+
+    So a row first meets those of its own size, which tend to be near, and its bar is soon high. Rows of one
+    size are shuffled, or among ties each would push the one before out of a heap.
+    """
+    shuffled = np.random.default_rng(0).permutation(rows.live)
+    ordered = Queries.among(rows, shuffled[np.argsort(rows.sizes[shuffled], kind="stable")])
+    if len(rows.items) > SHORT * len(rows):
+        return ordered
+    return replace(ordered, rows=rows.take(ordered.chosen), chosen=np.arange(len(ordered)))
 
 
 def _side(some: Queries, order: int, dtype: Any) -> Side:
@@ -133,11 +147,12 @@ def _tasks(
 def _scan_of_bits(rows: Rows, source: Rows, asked: Side, workers: Workers) -> Callable[[Job], None]:
     line_of = rows.rank.astype(np.uint32)
     starts, lines = plane_lists(source, asked.rows, line_of, rows.n_items, workers)
+    queries = starts, lines, source.sizes[asked.rows]
 
     def scan(job: Job) -> None:
         table = aligned((rows.n_items + 1, LANES // 64), np.uint64)
         tiles.set_bits(rows.arrays, job.others.rows[job.first : job.last], line_of, table)
-        tiles.scan_bits(job, starts, lines, table, aligned((17, LANES // 64), np.uint64))
+        tiles.scan_bits(job, queries, table, aligned((17, LANES // 64), np.uint64))
 
     return scan
 

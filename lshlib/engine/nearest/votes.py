@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshlib.engine.jit import kernel
-from lshlib.engine.nearest.heaps import KEY, PARTNER, push
+from lshlib.engine.nearest.heaps import AS_IS, KEY, PARTNER, clear, push
 from lshlib.engine.rows import Arrays, Rows
 
 VOTERS, WEIGHT, PLAIN, WEIGHTED = range(4)
@@ -39,8 +39,11 @@ def vote(
     of questions, and each question its item and its number of voters at most. A row's vote is its rating
     less its offset. The heap `room` holds a question's voters, as their places in the item's column.
     """
-    (a, b, scores), (own, bounds, items, most), (starts, holders, ratings) = similar, asked, columns
-    similarity, pair = np.zeros(len(offsets)), 0
+    a, b, scores = similar
+    own, bounds, items, most = asked
+    starts, holders, ratings = columns
+    similarity = np.zeros(len(offsets))
+    pair = 0
     for i in range(len(own)):
         first = pair
         while pair < len(a) and a[pair] == i:
@@ -49,8 +52,7 @@ def vote(
         similarity[own[i]] = 0
         for question in range(bounds[i], bounds[i + 1]):
             heap = room[:, : most[question]]
-            for place in range(heap.shape[1]):
-                heap[0, place, KEY], heap[0, place, PARTNER] = 0, -1
+            clear(heap, 0, AS_IS)
             for k in range(starts[items[question]], starts[items[question] + 1]):
                 if similarity[holders[k]] > heap[0, 0, KEY]:  # rows come in order, so ties lose
                     push(heap, 0, similarity[holders[k]], np.float64(k))
@@ -71,7 +73,8 @@ def sweep(similar: Arrays, own: np.ndarray, rows: Rows, k: int, rule: Rule) -> n
 
     The voters are those of `vote`, but are added up in another order, which rounds otherwise.
     """
-    (a, b, scores), high, low = similar, len(own).bit_length(), len(rows).bit_length()
+    a, b, scores = similar
+    high, low = len(own).bit_length(), len(rows).bit_length()
     # Whole numbers sort the quickest: i, then the similarity's leading bits, then the neighbour.
     keys = ~np.abs(scores).view(np.uint64) >> (high + low) << low
     keys |= a.astype(np.uint64) << (64 - high) | b.view(np.uint32)
@@ -95,9 +98,12 @@ def _sweep(
     out: np.ndarray,
 ) -> None:
     """Neighbours vote nearest first, so an item's first k votes are the ones that count."""
-    (a, b, scores), (starts, items, ratings) = similar, rows
-    similarity, last = np.empty(len(offsets)), 0
-    counts, sums = np.zeros(len(bases), np.int32), np.zeros((len(bases), 2))
+    a, b, scores = similar
+    starts, items, ratings = rows
+    similarity = np.empty(len(offsets))
+    counts = np.zeros(len(bases), np.int32)
+    sums = np.zeros((len(bases), 2))
+    last = 0
     for i in range(len(own)):
         first = last
         while last < len(a) and a[last] == i:
@@ -109,7 +115,8 @@ def _sweep(
                 place -= 1
         for row in order[first:last]:
             if similarity[row] > 0 and row != own[i]:
-                weight, offset = 1.0 if kind == MEAN else similarity[row], offsets[row]
+                weight = 1.0 if kind == MEAN else similarity[row]
+                offset = offsets[row]
                 for entry in range(starts[row], starts[row + np.uint64(1)]):
                     item = items[entry]
                     counted = weight * (counts[item] < k)
@@ -120,7 +127,8 @@ def _sweep(
         for item in range(len(bases)):
             weight, base = sums[item, 0], bases[item]
             mean = offset + base + (sums[item, 1] - weight * base) / (weight + damping)
-            out[i, item] = np.nan if counts[item] == 0 else weight if kind == SUM else mean
+            score = weight if kind == SUM else mean
+            out[i, item] = score if counts[item] else np.nan
         counts[:], sums[:] = 0, 0
         for entry in range(starts[own[i]], starts[own[i] + 1]):
             out[i, items[entry]] = np.nan

@@ -31,7 +31,10 @@ class Pearson:
 def inverted(
     rows: Rows, only: np.ndarray | None = None, *, workers: Workers | None = None, as_sets: bool = False
 ) -> Rows:
-    """For each item, the rows that hold it: all of them, or those in the sorted array `only`."""
+    """For each item, the rows that hold it: all of them, or those in the sorted array `only`.
+
+    `as_sets` leaves out the values, and `workers` share the items among them.
+    """
     if only is not None:
         part = inverted(rows.take(only))
         return Rows(part.starts, only[part.items].astype(np.uint32), part.values, len(rows))
@@ -87,8 +90,12 @@ def walk(measure: Measure | Pearson, queries: Rows, chosen: np.ndarray, columns:
 
 @kernel
 def _dots(queries: Arrays, chosen: np.ndarray, columns: Arrays, n_rows: int, out: Arrays) -> int:
-    (starts, items, values), (firsts, holders, theirs), (a, b, dots) = queries, columns, out
-    sums, met, size = np.zeros(n_rows), np.zeros(n_rows, np.bool_), 0
+    starts, items, values = queries
+    firsts, holders, theirs = columns
+    a, b, dots = out
+    sums = np.zeros(n_rows)
+    met = np.zeros(n_rows, np.bool_)
+    size = 0
     for i in range(len(chosen)):
         begun = size
         for k in range(starts[chosen[i]], starts[chosen[i] + 1]):
@@ -120,14 +127,20 @@ def _correlations(
     With `recentre`, a pair's ratings are measured from those of its first shared item. That changes no
     correlation, and nothing outside the shared items can drown their variance.
     """
-    (starts, items, values), (firsts, holders, theirs), (a, b, scores) = queries, columns, out
-    sums, met, size = np.zeros((n_rows, 8)), np.empty(n_rows + 1, np.uint32), 0
+    starts, items, values = queries
+    firsts, holders, theirs = columns
+    a, b, scores = out
+    sums = np.zeros((n_rows, 8))  # n, Σxy, Σx², Σy², Σx, Σy, and the first x and y
+    met = np.empty(n_rows + 1, np.uint32)
+    size = 0
     for i in range(len(chosen)):
         n_met = 0
         for k in range(starts[chosen[i]], starts[chosen[i] + 1]):
             for place in range(firsts[items[k]], firsts[items[k] + 1]):
-                row, x, y = holders[place], np.float64(values[k]), np.float64(theirs[place])
-                met[n_met], new = row, sums[row, 0] == 0
+                row = holders[place]
+                x, y = np.float64(values[k]), np.float64(theirs[place])
+                new = sums[row, 0] == 0
+                met[n_met] = row
                 n_met += new
                 if recentre:
                     sums[row, 6] += new * x
