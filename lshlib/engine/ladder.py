@@ -50,6 +50,7 @@ class Climb:
         self.candidates = np.zeros(ladder.bands, np.int64)  # by the first band in which they agree
         self.largest_bucket = np.zeros(ladder.bands, np.int64)  # by band
         self.passed = ladder.no_counts()
+        self.verified = ladder.no_counts()  # as `passed`, but for copies, which are no work
         self.found = [ladder.no_counts() for _ in goals]
         self.search_seconds = np.zeros(len(ladder.rungs))  # that each rung would take alone
 

@@ -1,5 +1,6 @@
 """A grid of bandings for the price of its longest ones: each signing and each pass serves many settings."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -48,17 +49,25 @@ class BandingGrid:
         """The `COUNTS` and `SECONDS`, each as an array of goals × bandings."""
         signings = [part for signing in self._by_family() for part in self._split(signing, matrix)]
         if self._looks_small(signings, matrix):
-            try:
-                return self._measured_by(CoreClimber(matrix, self.request), signings)
-            except TooLargeError:
-                pass
+            core = CoreClimber(matrix, self.request)
+            with suppress(TooLargeError):
+                return self._measured_by([core] * len(signings), signings)
         from lshlib.engine.sharing import EngineClimber
+        from lshlib.search.on_engine import EngineBackend
 
-        for signing in signings:  # refuse signatures that do not fit the memory budget
+        backend = EngineBackend(matrix, None, self.request.goal, workers)
+        climbers = []
+        clock = Funnel()
+        for signing in signings:
             longest = self.bandings[signing.bandings[self.lengths[signing.bandings].argmax()]]
-            replace(self.request, banding=longest).fixed_plan(matrix.shape[0])
-        binary = self.request.goal.measure.binary
-        return self._measured_by(EngineClimber(matrix, binary, self.request.seed, workers), signings)
+            request = replace(self.request, banding=longest)
+            request.fixed_plan(matrix.shape[0])  # refuses signatures that do not fit the memory budget
+            with clock.timing("search"):
+                copies = backend._copies_for(request)  # as a single run would
+            climbers.append(EngineClimber(backend.rows, copies, request.seed, workers))
+        columns = self._measured_by(climbers, signings)
+        columns["band_seconds"] += clock.seconds.get("search", 0.0)
+        return columns
 
     def _by_family(self) -> list[Signing]:
         """A signing for each family. The default width of Euclidean buckets makes it depend on the goal."""
@@ -97,11 +106,11 @@ class BandingGrid:
         hashes = sum(int(self.lengths[signing.bandings].max()) for signing in signings)
         return on_core.is_small(on_core.signing_cost(matrix, hashes))
 
-    def _measured_by(self, climber: Any, signings: list[Signing]) -> dict[str, np.ndarray]:
+    def _measured_by(self, climbers: list[Any], signings: list[Signing]) -> dict[str, np.ndarray]:
         shape = len(self.goals), len(self.bandings)
         columns: dict[str, np.ndarray] = {name: np.zeros(shape, np.int64) for name in COUNTS}
         columns |= {name: np.zeros(shape) for name in SECONDS}
-        for signing in signings:
+        for climber, signing in zip(climbers, signings, strict=True):
             lengths = self.lengths[signing.bandings]
             signatures, seconds = _signed(climber, signing.family, lengths)
             places = np.array(sorted(signing.goals, key=self._strictness))
@@ -122,15 +131,14 @@ class BandingGrid:
     def _read(self, climb: Climb, ladder: Ladder, numbers: np.ndarray) -> dict[str, np.ndarray]:
         """The columns of the bandings `numbers`, from the pass over their ladder."""
         last_bands = self.bands[numbers] - 1
-        passed = ladder.kept(climb.passed)
         each = climb.funnel.seconds.get("verify", 0.0) / max(climb.funnel.signature_pairs, 1)
         return {
             "candidates": climb.candidates.cumsum()[last_bands],
-            "signature_pairs": passed,
+            "signature_pairs": ladder.kept(climb.passed),
             "found": np.array([ladder.kept(found) for found in climb.found]),
             "largest_bucket": np.maximum.accumulate(climb.largest_bucket)[last_bands],
             "band_seconds": climb.search_seconds[ladder.rung_of],
-            "verify_seconds": self._never_falling(each * passed, numbers),
+            "verify_seconds": self._never_falling(each * ladder.kept(climb.verified), numbers),
         }
 
     def _never_falling(self, seconds: np.ndarray, numbers: np.ndarray) -> np.ndarray:

@@ -57,6 +57,7 @@ class CoreClimber:
             climb.funnel.signature_pairs += int(kept.sum())
             for pairs in verify(self.rows, goals[0], a[kept], b[kept], climb.funnel):
                 climb.add_found(pairs, partial(self._count, hashes, ladder))
+        climb.verified = climb.passed
         compared = climb.candidates.cumsum()[ladder.rungs - 1] * ladder.rungs
         for stage, work in {"band": ladder.rungs, "search": collisions, "filter": compared}.items():
             climb.search_seconds += climb.funnel.seconds[stage] * work / max(work[-1], 1)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 import lshlib
 from lshlib import Banding, InputError
+from lshlib.search import on_engine
 
 COUNTS = ["candidates", "signature_pairs", "found", "largest_bucket"]
 SECONDS = ["sign_seconds", "band_seconds", "verify_seconds", "seconds"]
@@ -45,10 +46,10 @@ def ragged(rows, **options):
     return grid[:4] + grid[5:10] + grid[11:] + grid[:1]
 
 
-def assert_as_single_runs(table, measure, bandings, limit, values, **options):
+def assert_as_single_runs(table, measure, bandings, limit, values, matrix=MATRIX, **options):
     assert table["found"].max() > 0
     for (value, banding), row in zip(product(values, bandings), table.to_dict("records"), strict=True):
-        pairs = lshlib.similar_pairs(MATRIX, measure, banding=banding, **{limit: value}, **options)
+        pairs = lshlib.similar_pairs(matrix, measure, banding=banding, **{limit: value}, **options)
         assert (row[limit], row["rows"], row["bands"]) == (value, banding.rows, banding.bands)
         assert [row[count] for count in COUNTS] == [pairs.attrs["funnel"][count] for count in COUNTS]
 
@@ -65,6 +66,16 @@ def assert_as_single_runs(table, measure, bandings, limit, values, **options):
 def test_the_counts_are_those_of_single_runs(measure, limit, values, bandings, options, either):
     table = lshlib.compare_bandings(MATRIX, measure, bandings, seed=20, **{limit: values}, **options)
     assert_as_single_runs(table, measure, bandings, limit, values, seed=20, **options)
+
+
+@pytest.mark.parametrize("n_kinds", [2, 60])
+def test_copies_that_are_searched_once_are_all_counted(n_kinds, through, monkeypatch):
+    matrix, bandings = MATRIX[np.random.default_rng(0).integers(n_kinds, size=150)], ragged([2, 5])
+    through("engine")
+    monkeypatch.setattr(on_engine, "MANY_PAIRS", 0)
+    table = lshlib.compare_bandings(matrix, "jaccard", bandings, threshold=[0.3, 0.9])
+    through("core")
+    assert_as_single_runs(table, "jaccard", bandings, "threshold", [0.3, 0.9], matrix)
 
 
 @pytest.mark.parametrize(("kind", "signed"), [(Orders, [10, 40]), (OtherOrdersAt20, [10, 20, 30, 40])])
