@@ -20,11 +20,17 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/has-bench  ## every benchmark, into docs/; MOVIELENS is the ratings.csv of ml-latest-small
-	$(if $(MOVIELENS),,$(error Name the MovieLens file: make bench MOVIELENS=ml-latest-small/ratings.csv))
-	$(BIN)/python benchmarks/publish.py compare --movielens "$(MOVIELENS)"
-	$(BIN)/python benchmarks/publish.py recommenders "$(MOVIELENS)"
-	for name in standin planning commands reading growth neighbors cluster; do $(BIN)/python benchmarks/publish.py $$name || exit; done
+PUBLISH := $(BIN)/python benchmarks/publish.py
+
+bench: .venv/has-bench  ## every benchmark, into docs/; REAL is the folder of real data that docs/performance.md describes
+	$(if $(REAL),,$(error Name the folder of real data: make bench REAL=FOLDER. See docs/performance.md))
+	for name in compare planning crowds neighbors; do $(PUBLISH) $$name "$(REAL)" || exit; done
+	$(PUBLISH) index "$(REAL)/large/decks.parquet" --thresholds 0.9 --lengths 96
+	$(PUBLISH) grids "$(REAL)" --singles 6
+	$(PUBLISH) recommenders "$(REAL)/ml-latest-small/ratings.csv"
+	$(PUBLISH) reading --repeats 2
+	$(PUBLISH) cluster -m jaccard
+	for name in tokens standin commands growth; do $(PUBLISH) $$name || exit; done
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lshlib needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -20,10 +20,10 @@ ratings = lshlib.load("netflix-like")
 entries = ratings.matrix.tocoo()
 columns = ratings.users[entries.row], ratings.items[entries.col], entries.data.astype(np.int64)
 np.save("ratings.npy", np.column_stack(columns))
-np.save("same.npy", np.column_stack([np.arange(200_000) // 10, np.arange(200_000) % 10]))
+np.save("same.npy", np.column_stack([np.arange(80_000) // 10, np.arange(80_000) % 10]))
 """
 # Report A's chosen settings, with its published seconds (Hermes and Violaris, on the real data).
-SETTINGS = [("js", 5, 30, 0.48, 1763), ("cs", 14, 15, 0.66, 1374), ("dcs", 14, 15, 0.66, 1311)]
+SETTINGS = [("js", 5, 30, 0.48, 1763), ("cs", 14, 15, 0.66, 1374)]
 PAIRS = ["-m", "lshlib", "pairs", "ratings.npy", "-s", "2020"]
 
 
@@ -58,7 +58,7 @@ def main() -> None:
     rows = []
 
     def add(label: str, *args: object, published: str = "") -> None:
-        run = sorted(python(*PAIRS, *args) for _ in range(3))[1]
+        run = min(python(*PAIRS, *args) for _ in range(2))
         pairs = run.output.count("\n") - 1
         rows.append([label, f"{pairs:,}", f"{run.seconds:.1f}", f"{run.gigabytes:.2f}", published])
 
@@ -70,12 +70,19 @@ def main() -> None:
         add(f"{measure}, planned", "-m", measure)
     print(
         markdown(
-            ["`lshlib pairs`, median of 3", "Pairs", "Seconds", "Peak GB", "A's published seconds"], rows
+            [
+                "`lshlib pairs`, the quicker of two runs",
+                "Pairs",
+                "Seconds",
+                "Peak GB",
+                "A's published seconds",
+            ],
+            rows,
         )
     )
 
     cold = fresh("all")
-    jobs = [["-m", "js"], ["-m", "cs"], ["-m", "dcs"]]
+    jobs = [["-m", "js"], ["-m", "cs"]]
     compiling = [python(*PAIRS, *job, **cold).seconds - python(*PAIRS, *job, **cold).seconds for job in jobs]
     loading = min(python("-c", "import lshlib.search; lshlib.load('ratings.npy')").seconds for _ in range(3))
     helping = min(python("-m", "lshlib", "--help").seconds for _ in range(3))
@@ -113,12 +120,12 @@ def main() -> None:
         ["Starting up and reading the 1.6 GB file", f"{loading:.1f}"],
         ["`lshlib --help`", f"{helping:.2f}"],
         [
-            "Compiling, for the first Jaccard search; for all three measures",
+            "Compiling, for the first Jaccard search; for that and the first cosine search",
             f"{compiling[0]:.0f}; {sum(compiling):.0f}",
         ],
         ["From Ctrl-C to exit, worst of three searches", f"{stopping:.2f}"],
         [
-            f"20,000 identical users: 200M pairs to a CSV file, in {streaming.gigabytes:.2f} GB",
+            f"8,000 identical users: 32M pairs to a CSV file, in {streaming.gigabytes:.2f} GB",
             f"{streaming.seconds:.0f}",
         ],
     ]

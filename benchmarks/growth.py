@@ -1,14 +1,14 @@
-"""Time, memory and recall at 0.1, 1 and 10 times the users of the synthetic stand-in. It needs 12 GB."""
+"""Time, memory and recall at 1 and 10 times the users of the synthetic stand-in. It needs 12 GB."""
 
 import json
 import resource
 import sys
 import time
 
-from timing import markdown, python
+from timing import SEED, markdown, python
 
-USERS = (10_370, 103_703, 1_037_030)
-SAMPLED = 10_000  # users whose pairs are searched exactly
+USERS = (103_703, 1_037_030)
+SAMPLED = 4_000  # users whose pairs are searched exactly
 
 
 def recall(ratings, measure: str, pairs) -> tuple[int, int]:
@@ -36,7 +36,7 @@ def search(users: int, measure: str) -> dict:
     ratings, runs = lshlib.load("netflix-like", users=users), []
     for _ in range(3 if users < 500_000 else 1):
         start = time.perf_counter()
-        pairs = lshlib.similar_pairs(ratings, measure, seed=2020)
+        pairs = lshlib.similar_pairs(ratings, measure, seed=SEED)
         runs.append(time.perf_counter() - start)
     peak = (
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
@@ -52,7 +52,7 @@ def main() -> None:
     for users in USERS:
         python("-c", f"import lshlib; lshlib.load('netflix-like', users={users})")
     rows = []
-    for measure in sys.argv[1:] or ("jaccard", "discrete-cosine", "cosine"):
+    for measure in sys.argv[1:] or ("jaccard", "discrete-cosine"):
         before = None
         for users in USERS:
             run = json.loads(python(__file__, "--one", users, measure).output)

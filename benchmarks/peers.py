@@ -52,6 +52,7 @@ class Rensa(_Banded):
     """Its batch calls on full sets. The quicker rho and matrix calls give duplicate flags, not pairs."""
 
     name = "rensa"
+    most_ratings = 1.2e7
 
     def prepared(self, matrix: sparse.csr_array) -> list[list]:
         return _lists(matrix, np.arange(matrix.shape[1]).astype(str).astype(object))
@@ -88,7 +89,7 @@ class Rensa(_Banded):
 class Datasketch(_Banded):
     """MinHash.bulk with no token hashing, and an insertion session."""
 
-    name, threaded, most_ratings = "datasketch", False, 4e6
+    name, threaded, most_ratings = "datasketch", False, 1.5e6
 
     def prepared(self, matrix: sparse.csr_array) -> list[list]:
         return _lists(matrix, np.random.default_rng(0).integers(2**32, size=matrix.shape[1]))
@@ -189,7 +190,7 @@ class Similaripy(SparseDotTopn):
 class SetSimilaritySearch(Peer):
     """Its SearchIndex, which unlike all_pairs can be timed on a part."""
 
-    name, exact, threaded, scans, most_ratings = "SetSimilaritySearch", True, False, True, 4e6
+    name, exact, threaded, scans, most_ratings = "SetSimilaritySearch", True, False, True, 1.5e6
 
     def __init__(self, goal: Goal) -> None:
         self.threshold = goal.threshold

@@ -32,5 +32,5 @@ SETS = {
 }
 
 
-def read(name: str, folder: Path) -> lshlib.Ratings:
-    return lshlib.load(folder / SETS[name].file, **SETS[name].options)
+def read(name: str, folder: Path, **options: Any) -> lshlib.Ratings:
+    return lshlib.load(folder / SETS[name].file, **SETS[name].options, **options)

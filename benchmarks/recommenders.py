@@ -152,8 +152,6 @@ def compare(parts: list[Fold]) -> None:
         "lshlib Popularity": (ours, Popularity),
         rival: (theirs, partial(surprise.KNNBaseline, sim_options=by_item, verbose=False)),
         "Surprise SVD": (theirs, partial(surprise.SVD, random_state=0)),
-        "Surprise KNNWithMeans": (theirs, partial(surprise.KNNWithMeans, verbose=False)),
-        "Surprise KNNBasic": (theirs, partial(surprise.KNNBasic, verbose=False)),
     }
     ours(ItemKNN, parts[0])  # compiles
     results = {name: np.array([run(make, fold) for fold in parts]).T for name, (run, make) in runs.items()}

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-SEEDS = (2020, 20, 100, 1, 999)
+SEED = 2020
 
 
 class Run(NamedTuple):
