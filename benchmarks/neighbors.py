@@ -33,7 +33,7 @@ K = 20
 PEERS = ("similaripy", "sparse_dot_topn", "implicit")
 GROCERIES = ("groceries", "groceries-baskets")
 MULTIPLICATIONS = 1.2e9  # the most that a peer is timed on
-APPROXIMATED = 100_000  # decks
+APPROXIMATED = 50_000  # decks
 CHECKED = 2_000  # rows on which a recall is measured
 
 
