@@ -34,6 +34,7 @@ PEERS = ("similaripy", "sparse_dot_topn", "implicit")
 GROCERIES = ("groceries", "groceries-baskets")
 MULTIPLICATIONS = 1.2e9  # the most that a peer is timed on
 APPROXIMATED = 50_000  # decks
+LONG = 5  # seconds: a longer search runs only once
 CHECKED = 2_000  # rows on which a recall is measured
 
 
@@ -45,12 +46,15 @@ def as_read(ratings: lshlib.Ratings, measure: str) -> sparse.csr_matrix:
 
 
 def ours(ratings: lshlib.Ratings, measure: str) -> tuple[float, pd.DataFrame]:
-    """lshlib's seconds and neighbours. A run that had to load or compile kernels is repeated."""
-    while True:
-        before = compiling.seconds
-        taken, found = seconds(partial(lshlib.neighbors, ratings, measure, k=K))
-        if compiling.seconds - before < 0.02 * taken:
-            break
+    """lshlib's seconds and neighbours. The wait for kernels to load or compile does not count."""
+    search = partial(lshlib.neighbors, ratings, measure, k=K)
+    before = compiling.seconds
+    taken, found = seconds(search)
+    waited = compiling.seconds - before
+    if taken - waited > LONG:
+        taken -= waited
+    elif waited:
+        taken, found = seconds(search)
     matrix = as_read(ratings, measure).astype(float)
     norms = np.asarray(matrix.power(2).sum(axis=1)).ravel()
     for row in np.random.default_rng(0).choice(np.flatnonzero(norms), 10):
