@@ -23,10 +23,14 @@ BLOCK = 500  # rows in one SciPy product
 MOST_BLOCKS = 20  # that are timed
 
 
+def some_decks(folder: Path, scale: float) -> lshlib.Ratings:
+    decks = real_sets.read("decks", folder)
+    return decks if scale == 1 else lshlib.load(decks.matrix[: round(scale * len(decks.users))])
+
+
 def large_answer(folder: Path, scale: float) -> dict[str, float]:
     """It runs in a process of its own, so that the peak of memory is its own."""
-    decks = real_sets.read("decks", folder).matrix
-    decks = lshlib.load(decks[: round(scale * decks.shape[0])])
+    decks = some_decks(folder, scale)
     for options in ({}, {"recall": 1}):  # these load the kernels
         lshlib.similar_pairs(decks.matrix[:20_000], threshold=0.8, **options)
     start = time.perf_counter()
@@ -48,13 +52,18 @@ def large_answer_rows(folder: Path, scale: float) -> list[list[str]]:
     job = f"Decks, Jaccard > 0.8: {run['pairs']:,} pairs"
     return [
         line(job, run["whole"], "The search alone, without sorting the table", run["search"]),
-        line("The same: the process's peak of memory", run["peak"], "The table", run["table"], "GB"),
+        line(
+            "The same: the peak memory of the process, which also read the file",
+            run["peak"],
+            "The table",
+            run["table"],
+            "GB",
+        ),
     ]
 
 
 def copies_row(folder: Path, scale: float) -> list[str]:
-    decks = real_sets.read("decks", folder).matrix
-    decks = lshlib.load(decks[: round(scale * decks.shape[0])])
+    decks = some_decks(folder, scale)
     search = partial(lshlib.similar_pairs, decks, threshold=0.9, recall=1, max_pairs=10**9)
     once, pairs = seconds(search)
     usual = on_engine.MANY_COPIES

@@ -135,7 +135,7 @@ def pair_cost(matrix: csr_array) -> float:
 def products_cost(matrix: csr_array, goal: Goal) -> float:
     n_rows = matrix.shape[0]
     holders = np.bincount(matrix.indices).astype(float)
-    multiplications = holders @ holders / 2
+    multiplications = np.square(holders).sum() / 2
     looked_at = n_rows * n_rows / 2
     if goal.needs_overlap:
         looked_at = min(multiplications, looked_at)

@@ -16,7 +16,7 @@ from lshlib.engine.pipeline import Plan
 from lshlib.engine.sample import RowSample
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError
-from lshlib.helpers.workers import Workers
+from lshlib.helpers.workers import Workers, single_threaded_blas
 from lshlib.search import slow
 from lshlib.search.backend import Backend, SampleScores
 from lshlib.search.family_check import examine
@@ -76,7 +76,9 @@ class PlanningBackend(Backend):
 
     def explain_from(self, sample: RowSample, request: Request, *, alternatives: bool) -> planner.Explanation:
         sample = sample.with_goal(request.goal)
-        return explain(self._with_budget(request), sample, alternatives=alternatives, exchange=self.exchanges)
+        request = self._with_budget(request)
+        with single_threaded_blas():  # its own threads would go on spinning, and slow the search down
+            return explain(request, sample, alternatives=alternatives, exchange=self.exchanges)
 
     def expected_pairs(self, goal: Goal) -> float:
         return len(self.sample.true_scores(goal)) * self.sample.scale

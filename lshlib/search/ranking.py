@@ -1,6 +1,6 @@
 """Putting pairs in order: the best first, and of equals by a and then b."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 from lshlib.core.funnel import Pairs, pack
 from lshlib.helpers.workers import Workers
 
-TASK = 250_000  # pairs
+TASK = 100_000  # pairs
+ROOM = 8_000_000  # pairs that are held in one array
 
 
 def best_first(pairs: Pairs, is_distance: bool) -> np.ndarray:
@@ -36,12 +37,15 @@ def ranked(batches: Iterable[Pairs], is_distance: bool, n_rows: int, workers: Wo
     row_bits = n_rows.bit_length()
     row_mask = 2**row_bits - 1
 
-    def hold(batch: Pairs) -> _Held:
+    def hold(task: tuple[Pairs, np.ndarray]) -> _Held:
+        batch, both = task
+        both[:] = batch.a
+        both <<= row_bits
+        both |= batch.b
         codes, scores = pd.factorize(batch.score, sort=True, size_hint=1024)
-        both = batch.a.astype(np.int64, copy=False) << row_bits | batch.b
         return _Held(both, codes.astype(np.min_scalar_type(len(scores))), scores)
 
-    held = list(workers.map(hold, batches))
+    held = list(workers.map(hold, _with_room(batches)))
     scores = np.unique(np.concatenate([[], *(one.scores for one in held)]))
     if len(scores).bit_length() + 2 * row_bits > 63:
         pairs = Pairs.joined(
@@ -56,12 +60,24 @@ def ranked(batches: Iterable[Pairs], is_distance: bool, n_rows: int, workers: Wo
 
     def decode(start: int) -> None:
         some = slice(start, start + TASK)
-        pairs.score[some] = score_of_rank[keys[some] >> 2 * row_bits]
-        pairs.a[some] = keys[some] >> row_bits & row_mask
+        a = np.right_shift(keys[some], row_bits, out=pairs.a[some])
+        pairs.score[some] = score_of_rank[a >> row_bits]
+        a &= row_mask
         keys[some] &= row_mask
 
     workers.run(decode, range(0, len(keys), TASK))
     return pairs
+
+
+def _with_room(batches: Iterable[Pairs]) -> Iterator[tuple[Pairs, np.ndarray]]:
+    """Each batch, with room for one number a pair. Only large arrays are sure to go back to the system."""
+    room = np.empty(0, np.int64)
+    for batch in batches:
+        size = len(batch.a)
+        if len(room) < size:
+            room = np.empty(max(size, ROOM), np.int64)
+        yield batch, room[:size]
+        room = room[size:]
 
 
 def _sorted_keys(
