@@ -11,19 +11,22 @@ from lshlib.core.banding import Banding
 from lshlib.core.measures import Measure
 from lshlib.data.loading import load
 from lshlib.engine import planner
+from lshlib.engine.forecast import forecast_hashing
 from lshlib.engine.nearest import hashed
 from lshlib.engine.nearest.exact import Nearest
 from lshlib.engine.nearest.heaps import Queries
+from lshlib.engine.sample import RowSample
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.workers import Workers
 from lshlib.search import MEMORY, RECALL, Request
 from lshlib.search.neighbor_measures import choose_measure, rows_for
 from lshlib.search.neighbor_options import checked_k, neighbor_request, require_ratings
 from lshlib.search.old_rows import indexed_rows
-from lshlib.search.slow import FEWER_NEIGHBORS, warn_if_slow
+from lshlib.search.slow import FEWER_CANDIDATES, FEWER_NEIGHBORS, MAY_BE_SLOW, warn_if_slow
 from lshlib.search.stacking import stacked
 
 WORTH_PLANNING = 12  # times the planner's CERTAINTY, in seconds: planning takes a second or two itself
+OWN_SCORE = 5e-8  # seconds to score one pair by a user's measure
 
 
 def neighbors(
@@ -92,10 +95,15 @@ def _search(
         return nearest.empty(queries, k), "nothing to compare"
     if isinstance(request.banding, Banding):
         plan = request.fixed_plan(len(nearest.rows))
+        if len(queries.rows) >= MAY_BE_SLOW:
+            forecast = forecast_hashing(RowSample.of(queries.rows, request.goal, workers), plan, None)
+            warn_if_slow(forecast.seconds, workers.threads, workers, FEWER_CANDIDATES)
         return hashed.hashed_heaps(nearest, queries, k, plan, request.seed, workers), str(plan)
     insists_on_lsh = request.banding == "auto"
     recall = request.recall or (RECALL if insists_on_lsh else 1)
-    exact_seconds = np.inf if insists_on_lsh else nearest.cost(queries) / 1e9
+    exact_seconds = np.inf if insists_on_lsh else nearest.cost(queries, k) / 1e9
+    if nearest.own:
+        exact_seconds += OWN_SCORE * len(queries) * len(nearest.rows)
     if recall < 1 and not nearest.own and exact_seconds > WORTH_PLANNING * planner.CERTAINTY:
         memory = (request.memory or MEMORY) * 1e9
         options = hashed.promises(nearest, request.goal.measure, queries, k, recall, memory, workers)

@@ -200,6 +200,8 @@ def exact_floor(sample: RowSample, join: ExactJoin) -> float:
         width = min(join.width, sample.rows.n_items)
         return sample.all_pairs * (2.5 + 0.03 * width) + 3 * (ratings + n * width)
     holders = np.sort(sample.rows.holders)  # the prefixes hold the rarest items, and more of them than this
+    if sample.goal.measure.is_distance:  # a prefix can then be a single item
+        return _cutting(sample)
     in_prefixes = (1 - sample.goal.share) / 2 * holders.sum() - sample.goal.min_shared * len(sample.rows)
     rare = holders[holders.cumsum() <= in_prefixes].astype(float)
     return _cutting(sample) + sample.scale_of_any_two * rare @ (rare - 1) / 2

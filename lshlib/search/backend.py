@@ -58,8 +58,8 @@ class Backend(ABC):
         """For `top`: thresholds to try in turn until n pairs meet one. The last is the goal's own."""
         yield goal
 
-    def crowd_in_order(self, goal: Goal, n: int) -> Iterator[Pairs] | None:
-        """For `top`, if far more than n pairs tie at the threshold: the goal's pairs in the order of a.
+    def crowd_in_order(self, request: Request) -> Iterator[Pairs] | None:
+        """For `top`, if far more pairs than that tie at the threshold: the goal's pairs in the order of a.
 
         No two batches have the same a. The work is done only as the batches are asked for.
         """

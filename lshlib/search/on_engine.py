@@ -13,6 +13,7 @@ from lshlib.core.measures import Goal
 from lshlib.engine import pipeline
 from lshlib.engine.close_pairs import close_pairs
 from lshlib.engine.exact import Tails
+from lshlib.engine.forecast import forecast_exact
 from lshlib.engine.identical import IdenticalRows, first_copies
 from lshlib.engine.planner import Explanation
 from lshlib.engine.rows import Rows
@@ -20,13 +21,14 @@ from lshlib.engine.sample import RowSample
 from lshlib.helpers.workers import Workers
 from lshlib.search.copies import alike_at_a_glance, originals
 from lshlib.search.planning import PlanningBackend
-from lshlib.search.request import Request
+from lshlib.search.request import MEMORY, Request
 
 # Copies are searched once if there are so many pairs, and this share of the rows are copies.
 MANY_PAIRS = 10_000_000
 MANY_COPIES = 0.05
 LONG_ROWS = 100  # ratings: such rows are first looked at in a few places only
 CROWD = 200_000  # pairs that tie: fewer are quicker to list than to avoid
+FEWEST_SAMPLED = 3  # ties in the sample, to go by it
 
 
 class EngineBackend(PlanningBackend):
@@ -89,9 +91,12 @@ class EngineBackend(PlanningBackend):
     def close_pairs(self, goal: Goal, n: int) -> Pairs:
         return close_pairs(self.rows, goal, n, self.workers)
 
-    def crowd_in_order(self, goal: Goal, n: int) -> Iterator[Pairs] | None:
-        scores = self.sample.true_scores(goal)
-        n_sampled = np.count_nonzero(~goal.beyond(goal.threshold).accepts(scores))
-        if n_sampled < 3 or n_sampled * self.sample.scale < max(CROWD, 10 * n, 2 * self.n_rows):
+    def crowd_in_order(self, request: Request) -> Iterator[Pairs] | None:
+        goal = request.goal
+        n_sampled = np.count_nonzero(~goal.beyond(goal.threshold).accepts(self.sample.true_scores(goal)))
+        n_ties = n_sampled * self.sample.scale
+        if n_sampled < FEWEST_SAMPLED or n_ties < max(CROWD, 10 * (request.top or 0), 2 * self.n_rows):
+            return None
+        if forecast_exact(self.sample.with_goal(goal), Tails()).bytes > (request.memory or MEMORY) * 1e9:
             return None
         return pipeline.run(self.rows, goal, Tails(), 0, self.workers, Funnel())

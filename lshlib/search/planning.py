@@ -24,7 +24,6 @@ from lshlib.search.request import MEMORY, RECALL, Request
 
 UNSEEN_ERROR = 0.02  # a user's collision probability can be this much too high and still pass the check
 WIDENING = 8  # how many times more pairs each next threshold for `top` should let in
-MAY_BE_SLOW = 10_000  # rows: for fewer, bands that were set by hand get no forecast
 
 
 class PlanningBackend(Backend):
@@ -51,7 +50,7 @@ class PlanningBackend(Backend):
     def plan(self, request: Request, funnel: Funnel) -> Plan:
         if isinstance(request.banding, Banding):
             plan = self._with_budget(request).fixed_plan(self.n_rows)
-            if self.n_rows >= MAY_BE_SLOW:
+            if self.n_rows >= slow.MAY_BE_SLOW:
                 with funnel.timing("plan"):
                     self._warn_if_slow(request, forecast.forecast_hashing(self.sample, plan, None))
             return plan
@@ -63,12 +62,12 @@ class PlanningBackend(Backend):
     def _warn_if_slow(self, request: Request, best: forecast.Forecast) -> None:
         if not slow.is_slow(best.seconds, self.threads, self.workers):
             return
-        seconds_by_lsh = None
-        if (request.recall or RECALL) > RECALL:
-            usual = self.explain(replace(request, recall=RECALL), alternatives=False).best
-            if usual.seconds < best.seconds / 2:
-                seconds_by_lsh = usual.seconds / self.threads
-        advice = slow.advice_for_pairs(request, is_exact=best.plan.is_exact, seconds_by_lsh=seconds_by_lsh)
+        advice = slow.advice_for_pairs(request, is_exact=best.plan.is_exact)
+        for option, other in slow.other_requests(self._with_budget(request)):
+            seconds = self.explain(other, alternatives=False).best.seconds
+            if seconds < best.seconds / 2:
+                advice = f"With {option}, it would take about {slow.duration(seconds / self.threads)}."
+                break
         slow.warn_if_slow(best.seconds, self.threads, self.workers, advice)
 
     def explain(self, request: Request, *, alternatives: bool = True) -> planner.Explanation:

@@ -2,13 +2,17 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 
 from lshlib.core.banding import Banding
 from lshlib.helpers.workers import Workers
-from lshlib.search.request import Request
+from lshlib.search.request import RECALL, Request
 
 SLOW = 90  # seconds
-FEWER_CANDIDATES = "Give each band more rows (--rows), or leave the rows and bands to the planner."
+MAY_BE_SLOW = 10_000  # rows: for fewer, bands that were set by hand get no forecast
+MUCH_MEMORY = 16  # GB
+FEWER_CANDIDATES = "To shorten it, give each band more rows (--rows), or take fewer bands (--bands)."
 FEWER_NEIGHBORS = (
     "To shorten it, ask only for the rows that you need (rows=, --user), for fewer neighbours (-k), "
     "or in Python for a lower recall."
@@ -34,16 +38,25 @@ def duration(seconds: float) -> str:
     return f"{seconds / 3600:,.0f} hours"
 
 
-def advice_for_pairs(request: Request, *, is_exact: bool, seconds_by_lsh: float | None) -> str:
-    """`seconds_by_lsh` is the forecast at the usual recall, if that would be much quicker."""
+def other_requests(request: Request) -> Iterator[tuple[str, Request]]:
+    """Other ways to search for the same pairs, each with the option that asks for it."""
+    if request.banding is not None:
+        yield "the plan left to the planner (no banding, no --rows)", replace(request, banding=None)
+        return
+    if (request.recall or RECALL) > RECALL:
+        yield f"recall={RECALL} (--recall {RECALL}, not --exact)", replace(request, recall=RECALL)
+    if request.memory and request.memory < MUCH_MEMORY:
+        yield f"memory={MUCH_MEMORY} (--memory {MUCH_MEMORY})", replace(request, memory=MUCH_MEMORY)
+
+
+def advice_for_pairs(request: Request, *, is_exact: bool) -> str:
+    """For a search that no other plan would shorten much."""
     if isinstance(request.banding, Banding):
         return FEWER_CANDIDATES
-    if seconds_by_lsh is not None:
-        return f"With recall=0.99 (--recall 0.99), it would take about {duration(seconds_by_lsh)}."
-    options = [
-        "a smaller radius (--radius)" if request.goal.measure.is_distance else "a higher threshold (-t)"
-    ]
-    options.append("a smaller top (--top)" if request.top else "only the closest pairs (top=N, --top N)")
+    limit = "a smaller radius (--radius)" if request.goal.measure.is_distance else "a higher threshold (-t)"
+    options = [limit, "a smaller top (--top)" if request.top else "only the closest pairs (top=N, --top N)"]
     if not is_exact:
         options.append("a lower recall (--recall)")
-    return f"To shorten it, ask for {', '.join(options)}, or more shared items (min_shared, --min-shared)."
+    return (
+        f"To shorten it, ask for {', '.join(options)}, or more shared items (min_shared=K, --min-shared K)."
+    )

@@ -47,7 +47,7 @@ def _best_of(search: Search, goal: Goal, n: int, funnel: Funnel) -> tuple[Search
     """The best n pairs that meet the goal. Of a crowd that ties at its threshold, few are listed."""
     is_distance = goal.measure.is_distance
     with funnel.timing("plan"):
-        in_order = search.backend.crowd_in_order(goal, n)
+        in_order = search.backend.crowd_in_order(replace(search.request, goal=goal))
     if in_order is None:
         run = search.start(goal, after=funnel)
         return run, _best(run, n, is_distance)

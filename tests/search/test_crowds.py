@@ -115,17 +115,21 @@ def test_pairs_are_ranked_as_pandas_would(n_rows, is_distance):
     [
         ({}, "a higher threshold"),
         ({"top": 20_000}, "a smaller top"),
-        ({"banding": lshlib.Banding(rows=3, bands=2)}, "each band more rows"),
+        ({"banding": lshlib.Banding(rows=3, bands=2)}, "(each band more rows|left to the planner)"),
     ],
 )
 def test_a_slow_search_says_so_and_what_would_shorten_it(options, advice, monkeypatch):
     monkeypatch.setattr(slow, "SLOW", 0)
-    monkeypatch.setattr("lshlib.search.planning.MAY_BE_SLOW", 0)
+    monkeypatch.setattr(slow, "MAY_BE_SLOW", 0)
     with pytest.warns(UserWarning, match=f"This search may take about .*{advice}"):
         lshlib.similar_pairs(clustered(), **options)
 
 
-def test_a_slow_search_for_neighbours_says_so(monkeypatch):
+@pytest.mark.parametrize(
+    ("banding", "advice"), [(None, "the rows that you need"), (lshlib.Banding(rows=3, bands=2), "more rows")]
+)
+def test_a_slow_search_for_neighbours_says_so(banding, advice, monkeypatch):
     monkeypatch.setattr(slow, "SLOW", 0)
-    with pytest.warns(UserWarning, match="only for the rows that you need"):
-        lshlib.neighbors(clustered())
+    monkeypatch.setattr("lshlib.nearest.MAY_BE_SLOW", 0)
+    with pytest.warns(UserWarning, match=advice):
+        lshlib.neighbors(clustered(), banding=banding)

@@ -28,6 +28,7 @@ FACTS = np.dtype(
     ]
 )
 _TASK = 500_000  # ratings
+_MARGIN = 1e-9  # for rounding
 _FEW = 64  # items, which are quickest to sort by counting the rarer ones
 
 
@@ -41,10 +42,14 @@ class Rarest(NamedTuple):
         rarity = (rows.n_items - 1 - rows.rank).astype(np.int32)
         facts = np.zeros(len(rows), FACTS)
         facts["norm"] = rows.squared_norms
+        if goal.measure.is_distance:  # the items before the first shared one all add to the distance
+            needed = rows.squared_norms * (1 - _MARGIN) + 2 * goal.bound.constant * (1 + _MARGIN)
+        else:
+            needed = rows.squared_norms * (goal.share - _MARGIN)
 
         def cut(span: tuple[int, int]) -> Arrays:
-            part = rows.part(*span)
-            return _cut(part.arrays, rarity, goal.share - 1e-9, goal.min_shared, facts[slice(*span)])
+            some = slice(*span)
+            return _cut(rows.part(*span).arrays, rarity, needed[some], goal.min_shared, facts[some])
 
         parts = workers.map(cut, spans(rows.sizes + 1, _TASK))
         nothing = np.empty(0, np.uint32), np.empty(0), np.empty(0)
@@ -61,8 +66,11 @@ def most_shared(x: Any, y: Any) -> int:
 
 
 @kernel
-def _cut(rows: Arrays, rarity: np.ndarray, share: float, min_shared: int, facts: np.ndarray) -> Arrays:
-    """The items, values and tails of the prefixes, row after row. The `facts` are filled in."""
+def _cut(rows: Arrays, rarity: np.ndarray, needed: np.ndarray, min_shared: int, facts: np.ndarray) -> Arrays:
+    """The items, values and tails of the prefixes, row after row. The `facts` are filled in.
+
+    A row's rest is its last items, for as long as their squared norm stays below the `needed` one.
+    """
     starts, items, values = rows
     room = np.int64(starts[-1] - starts[0])
     kept_items, kept_values, tails = np.empty(room, np.uint32), np.empty(room), np.empty(room)
@@ -85,7 +93,7 @@ def _cut(rows: Arrays, rarity: np.ndarray, share: float, min_shared: int, facts:
         for k in range(at + size - 1, at - 1, -1):
             tail += kept_values[k] * kept_values[k]
             tails[k] = tail
-            if tail < share * own.norm or at + size - k < min_shared or own.norm == 0:
+            if tail < needed[row] or at + size - k < min_shared or own.norm == 0:
                 own.rest_norm = tail
                 own.rest_size += 1
         if own.rest_size < size:
