@@ -89,7 +89,7 @@ class Rensa(_Banded):
 class Datasketch(_Banded):
     """MinHash.bulk with no token hashing, and an insertion session."""
 
-    name, threaded, most_ratings = "datasketch", False, 1.5e6
+    name, threaded, most_ratings = "datasketch", False, 1e6
 
     def prepared(self, matrix: sparse.csr_array) -> list[list]:
         return _lists(matrix, np.random.default_rng(0).integers(2**32, size=matrix.shape[1]))
