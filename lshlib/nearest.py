@@ -95,7 +95,7 @@ def _search(
         return nearest.empty(queries, k), "nothing to compare"
     if isinstance(request.banding, Banding):
         plan = request.fixed_plan(len(nearest.rows))
-        if len(queries.rows) >= MAY_BE_SLOW:
+        if len(queries.rows) >= MAY_BE_SLOW and plan.family.built_in:
             forecast = forecast_hashing(RowSample.of(queries.rows, request.goal, workers), plan, None)
             warn_if_slow(forecast.seconds, workers.threads, workers, FEWER_CANDIDATES)
         return hashed.hashed_heaps(nearest, queries, k, plan, request.seed, workers), str(plan)

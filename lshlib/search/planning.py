@@ -50,7 +50,7 @@ class PlanningBackend(Backend):
     def plan(self, request: Request, funnel: Funnel) -> Plan:
         if isinstance(request.banding, Banding):
             plan = self._with_budget(request).fixed_plan(self.n_rows)
-            if self.n_rows >= slow.MAY_BE_SLOW:
+            if self.n_rows >= slow.MAY_BE_SLOW and plan.family.built_in:  # a user's has no known price
                 with funnel.timing("plan"):
                     self._warn_if_slow(request, forecast.forecast_hashing(self.sample, plan, None))
             return plan
