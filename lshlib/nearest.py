@@ -82,7 +82,8 @@ def neighbors(
         heaps, plan = _search(nearest, queries, k, request, workers)
     a, b, score = nearest.ranked(heaps, queries)
     name = "distance" if chosen.is_distance else "similarity"
-    table = pd.DataFrame({"a": ratings.users[asked[a]], "b": partners[b - first_partner], name: score})
+    b -= first_partner
+    table = pd.DataFrame({"a": ratings.users[asked][a], "b": partners[b], name: score}, copy=False)
     table.attrs["plan"] = plan
     return table
 
