@@ -23,4 +23,5 @@ def compare(folders: tuple[Path, ...], out: Path, dataset: str | None) -> None:
     """
     from lshlib.study.running import comparison
 
-    click.echo(comparison.compare(folders, out, dataset).resolve())
+    page = comparison.compare(folders, out, dataset, log=lambda line: click.echo(line, err=True))
+    click.echo(page.resolve())

@@ -108,6 +108,14 @@ def test_compare_shows_differences_with_their_spread(small, finished, tmp_path):
     assert str(tmp_path) not in (out / "compare.ipynb").read_text("utf-8")
 
 
+def test_compare_says_when_it_runs_a_notebook_that_is_not_ours(small, tmp_path, monkeypatch, notebook):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "notebooks").mkdir()
+    (tmp_path / "notebooks" / "compare.ipynb").write_bytes(notebook("results = dataset = names = None"))
+    result = CliRunner().invoke(main, ["compare", str(small.out), str(small.out)])
+    assert f"Running {Path('notebooks', 'compare.ipynb')} in place of the built-in" in result.stderr
+
+
 def test_compare_refuses_what_is_no_study_and_replaces_no_study(small, finished, tmp_path):
     for arguments, message in [
         ([small.out], "2 to 26 sweeps"),

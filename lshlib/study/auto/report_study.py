@@ -14,7 +14,7 @@ from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import counted
 from lshlib.helpers.workers import cores
 from lshlib.study.auto import report_folder
-from lshlib.study.auto.choosing import MANY_RATINGS, Chooser, suitable_measures
+from lshlib.study.auto.choosing import Chooser, suitable_measures
 from lshlib.study.auto.distinct_rows import as_parquet, without_crowds_of_copies
 from lshlib.study.auto.params_file import write_params
 from lshlib.study.auto.report_folder import PARAMS
@@ -25,7 +25,6 @@ from lshlib.study.params.templates import find_notebook
 
 Log = Callable[[str], None]
 LSH_REPORTS = ("05-sweep-report", "04-signature-error")
-FEWER_SEEDS = 3  # where there are MANY_RATINGS
 _PIPED = {"data": "piped-ratings", "titles": "piped-titles"}
 
 
@@ -145,8 +144,6 @@ def _write_study(
         "front_page": FINDINGS,
     }
     study = Study.of(content).model_copy(update={"experiments": searches})
-    if chooser.matrix.nnz >= MANY_RATINGS:
-        study = study.model_copy(update={"seeds": study.seeds[:FEWER_SEEDS]})
     params = write_params(out / PARAMS, study, out.resolve(), remarks, notes)
     if params.name != PARAMS:
         log(f"Kept your version of {out / PARAMS}. This report follows {params.name}.")

@@ -161,7 +161,8 @@ def _laid_out(drawn: Figure) -> Iterator[Any]:
                     artist for artist in artists if not isinstance(artist, AxLine)
                 ]  # it cannot be pixels
                 crowds += [artist for artist in drawable if not artist.get_rasterized()]
-    drawn.set_layout_engine("none")
+    with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        drawn.set_layout_engine(None)  # with any engine, even "none", each saving would draw twice
     try:
         for artist in crowds:
             artist.set_rasterized(True)

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import nbformat
-
 from lshlib.helpers.errors import InputError, unknown
 from lshlib.helpers.files import note_input, replacing
 from lshlib.study.notebook.parameters import assigned
@@ -24,7 +22,7 @@ KINDS = ("exact", "experiment", "luck")  # of runs, each named after its noteboo
 
 @dataclass(frozen=True)
 class Notebook:
-    name: str
+    path: Path
     content: bytes
     code: str
     parameters: dict[str, Any]  # with their defaults, where those are plain values
@@ -32,6 +30,10 @@ class Notebook:
     built_in: bool  # its code and its files are ours, so it leaves nothing behind in a kernel
     reads: tuple[str, ...] | None  # the kinds of runs that it reads, if its metadata says
     needs_experiments: bool  # it has nothing to show on a data set without them
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
 
     def check_parameters(self, names: Iterable[str]) -> None:
         """Refuse a parameter that it does not declare, of which papermill would only warn."""
@@ -84,6 +86,8 @@ def find_notebook(name: str, beside: Path) -> Notebook:
 
 
 def _read(path: Path) -> Notebook:
+    import nbformat  # only now: it is slow to load, and notebooks import this module for BUILT_IN
+
     note_input(path)
     content = path.read_bytes()
     try:
@@ -98,7 +102,7 @@ def _read(path: Path) -> Notebook:
     files = _files_beside(path, code)
     reads, needs_experiments = _needs(path, notebook.metadata.get("lshlib", {}), parameters)
     return Notebook(
-        path.stem, content, code, parameters, files, _is_ours(path, code, files), reads, needs_experiments
+        path, content, code, parameters, files, _is_ours(path, code, files), reads, needs_experiments
     )
 
 

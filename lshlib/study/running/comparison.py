@@ -1,6 +1,7 @@
 """Stored studies side by side, on one page."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lshlib.helpers.errors import InputError
@@ -12,7 +13,7 @@ from lshlib.study.running.execution import run_notebook, with_files
 MAX_STUDIES = 26  # each has a letter
 
 
-def compare(folders: Sequence[Path], out: Path, dataset: str | None = None) -> Path:
+def compare(folders: Sequence[Path], out: Path, dataset: str | None, log: Callable[[str], None]) -> Path:
     """Run compare.ipynb on the results in `folders`. Returns its page, in `out` with the notebook."""
     if not 2 <= len(folders) <= MAX_STUDIES:
         raise InputError(f"Give the folders of 2 to {MAX_STUDIES} sweeps, such as runs/before runs/after.")
@@ -31,6 +32,8 @@ def compare(folders: Sequence[Path], out: Path, dataset: str | None = None) -> P
     distinct = len({folder.name for folder in whole}) == len(set(whole))
     names = [folder.name if distinct else f"{folder.parent.name}/{folder.name}" for folder in whole]
     notebook = find_notebook("compare", Path("notebooks"))
+    if not notebook.built_in:
+        log(f"Running {os.path.relpath(notebook.path)} in place of the built-in notebook.")
     parameters = {"results": list(map(str, whole)), "dataset": dataset, "names": names}
     outcome = run_notebook(with_files(notebook.content, notebook.files), parameters)
     store.write(copy, outcome.notebook)
