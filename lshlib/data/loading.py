@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, ParamSpec
 
+import pyarrow as pa
+
 from lshlib.data import assembling, readers, sources, standin, titles
 from lshlib.data.advice import Adviser
 from lshlib.data.entries import Entries
@@ -100,6 +102,7 @@ def _read(source: Any, reading: Reading) -> Ratings:
         ratings = assembling.assemble(entries, reading)
         del entries  # to make room for the filters' copy
         ratings = assembling.filtered(ratings, reading)
+        pa.default_memory_pool().release_unused()  # or Arrow would keep what the columns took
         ratings = titles.with_movie_list(ratings, found, layout, reading)
     return replace(ratings, name=name, notes=(*reading.notes, *_scale(ratings)))
 

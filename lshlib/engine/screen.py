@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lshlib.core.funnel import Funnel, unpack
+from lshlib.core.funnel import unpack
 from lshlib.core.measures import Bound, Goal, least_dot
 from lshlib.core.search import spans
 from lshlib.engine.bits import aligned, popcount
@@ -43,7 +43,6 @@ class Screen:
         self._uses = np.zeros(len(rows), np.int64)
         self._units = np.zeros(len(rows))
         self._places = np.full(len(rows), -1)  # in `_bytes`, of which only what is used takes memory
-        self.seconds = 0.0  # spent folding
 
     @cached_property
     def _bytes(self) -> np.ndarray:
@@ -51,28 +50,25 @@ class Screen:
 
     def _prepare(self, a: np.ndarray, b: np.ndarray, workers: Workers) -> None:
         rows = self._rows
-        clock = Funnel()
         for end in (a, b):
             self._uses += np.bincount(end, minlength=len(rows))
         new = np.flatnonzero((self._uses >= FOLD_AFTER) & (self._places < 0))
         if not len(new):
             return
         self._places[new] = self._places.max() + 1 + np.arange(len(new))
-        with clock.timing("fold"):
-            if self._bits:
-                fold = partial(_set_bits, rows.starts, rows.items, self._bytes, self._places)
-            else:
-                fold = partial(
-                    _fold,
-                    *rows.arrays,
-                    rows.squared_norms,
-                    self._group,
-                    self._bytes,
-                    self._places,
-                    self._units,
-                )
-            workers.run(fold, (new[slice(*span)] for span in spans(rows.sizes[new] + self._width // 4, 1e6)))
-        self.seconds += clock.seconds["fold"]
+        if self._bits:
+            fold = partial(_set_bits, rows.starts, rows.items, self._bytes, self._places)
+        else:
+            fold = partial(
+                _fold,
+                *rows.arrays,
+                rows.squared_norms,
+                self._group,
+                self._bytes,
+                self._places,
+                self._units,
+            )
+        workers.run(fold, (new[slice(*span)] for span in spans(rows.sizes[new] + self._width // 4, 1e6)))
 
     @cached_property
     def _group(self) -> np.ndarray:

@@ -63,7 +63,7 @@ class BandingGrid:
             request = replace(self.request, banding=longest)
             request.fixed_plan(matrix.shape[0])  # refuses signatures that do not fit the memory budget
             with clock.timing("search"):
-                copies = backend._copies_for(request)  # as a single run would
+                copies = backend.copies_for(request)  # as a single run would
             climbers.append(EngineClimber(backend.rows, copies, request.seed, workers))
         columns = self._measured_by(climbers, signings)
         columns["band_seconds"] += clock.seconds.get("search", 0.0)

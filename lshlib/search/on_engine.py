@@ -45,23 +45,23 @@ class EngineBackend(PlanningBackend):
         with funnel.timing("verify"):  # every score needs these, so they are no part of planning
             _ = self.rows.squared_norms
         with funnel.timing("search"):
-            self._copies_for(request)
+            self.copies_for(request)
         return super().plan(request, funnel)
 
     def explain(self, request: Request, *, alternatives: bool = True) -> Explanation:
-        copies = self._copies_for(request)
+        copies = self.copies_for(request)
         if copies is None or isinstance(request.banding, Banding):  # whose funnel counts the copies too
             return super().explain(request, alternatives=alternatives)
         explanation = self.explain_from(self._sample_of_kinds, request, alternatives=alternatives)
         return replace(explanation, all_pairs=self.rows.n_pairs, distinct_rows=len(copies.rows))
 
     def pairs(self, request: Request, plan: pipeline.Plan, funnel: Funnel) -> Iterator[Pairs]:
-        copies = self._copies_for(request)
+        copies = self.copies_for(request)
         if copies is None:
             return pipeline.run(self.rows, request.goal, plan, request.seed, self.workers, funnel)
         return pipeline.run_on_kinds(copies, request.goal, plan, request.seed, self.workers, funnel)
 
-    def _copies_for(self, request: Request) -> IdenticalRows | None:
+    def copies_for(self, request: Request) -> IdenticalRows | None:
         """The copies, if it pays to search them once. A user's family might sign two of them differently."""
         goal = request.goal
         banding = request.banding if isinstance(request.banding, Banding) else None

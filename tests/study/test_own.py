@@ -79,7 +79,7 @@ def test_own_code_travels_with_its_runs_and_shows_in_reports_that_do_not_have_it
     )
     assert "Families side by side" in sweep_report
     assert "Wrong hashes for jaccard: NOT ok" in sweep_report
-    assert "jaccard, mine.py:Mine" in errors
+    assert "jaccard by mine.py:Mine" in errors
 
 
 def test_an_edit_to_the_file_reruns_what_uses_it(params, tmp_path):

@@ -39,8 +39,8 @@ class Nearest:
     def __init__(self, rows: Rows, measure: Measure | Pearson) -> None:
         self.rows = rows
         self.measure = measure
-        self.own = not isinstance(measure, Pearson) and not measure.built_in  # known only by its scores
-        self.order = AS_IS if isinstance(measure, Pearson) or self.own else order_of(measure)
+        self.order = AS_IS if isinstance(measure, Pearson) else order_of(measure)
+        self.own = self.order == AS_IS and not isinstance(measure, Pearson)  # known only by its scores
         self._sign = -1 if measure.is_distance else 1
         self._columns: Rows | None = None
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from lshlib.core.measures import Jaccard, Measure
+from lshlib.core.measures import Measure
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Arrays, Rows
 
@@ -51,9 +51,10 @@ class Neighbors(NamedTuple):
 
 
 def order_of(measure: Measure) -> int:
-    if measure.is_distance:
-        return DISTANCE
-    return JACCARD if isinstance(measure, Jaccard) else COSINE
+    """AS_IS for a measure that is known only by its scores."""
+    if not measure.built_in or measure.ranks_like is None:
+        return AS_IS
+    return {"jaccard": JACCARD, "cosine": COSINE, "distance": DISTANCE}[measure.ranks_like]
 
 
 @register_jitable(error_model="numpy")
