@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 against_flag = click.option(
     "--against",
     metavar="OLD",
-    help="Take b from OLD, and a from DATA. OLD is ratings, read with the same flags, or an index file.",
+    help="Compare the users of DATA with those of OLD, not with each other. OLD is an index file, or a "
+    "ratings file that is read with the same options.",
 )
 
 

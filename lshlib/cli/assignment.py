@@ -17,14 +17,20 @@ from lshlib.helpers.files import refuse_input
 @click.option(
     "-s", "--seed", type=int, default=0, show_default=True, help="The same seed gives the same pairs."
 )
-@click.option("-m", "--measure", type=click.Choice(["js", "cs", "dcs"]), required=True)
+@click.option(
+    "-m",
+    "--measure",
+    type=click.Choice(["js", "cs", "dcs"]),
+    required=True,
+    help="Jaccard, cosine or discrete cosine similarity.",
+)
 @click.option(
     "--time-limit",
     type=click.FloatRange(0, min_open=True),
     default=1800,
     show_default=True,
     metavar="SECONDS",
-    help="Stop the search this long after the start, keeping the pairs so far.",
+    help="Stop after this many seconds, and keep the pairs found so far.",
 )
 def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
     """The Leiden course's command: write js.txt, cs.txt or dcs.txt.

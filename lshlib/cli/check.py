@@ -13,7 +13,13 @@ from lshlib.cli.reading import read, reading_flags
 @click.option(
     "-d", "--data", required=True, metavar="FILE", help="The ratings, such as user_movie_rating.npy."
 )
-@click.option("-m", "--measure", type=click.Choice(["js", "cs", "dcs"]), required=True)
+@click.option(
+    "-m",
+    "--measure",
+    type=click.Choice(["js", "cs", "dcs"]),
+    required=True,
+    help="Jaccard, cosine or discrete cosine similarity.",
+)
 @click.option("-t", "--threshold", type=float, help="True pairs are above this. [default: 0.5; cosines 0.73]")
 @click.option("-o", "--output", type=Path, metavar="FILE", help="Also write a table, a row for each answer.")
 @reading_flags
@@ -25,10 +31,10 @@ def check(
     output: Path | None,
     reading: dict[str, Any],
 ) -> None:
-    """Mark answers to the assignment against the exact join.
+    """Mark answers to the assignment against the true pairs.
 
-    Each line of an answer is `u1, u2`, with u1 < u2 and ids as in the data. Several answers share one
-    join. The exit code is 0 whatever the marks are.
+    Each line of an answer is `u1, u2`, with u1 < u2 and ids as in the data. The true pairs come from an
+    exact search, which is done once for all the answers. The exit code is 0 whatever the marks are.
     """
     import pandas as pd
 

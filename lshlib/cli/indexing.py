@@ -12,16 +12,23 @@ from lshlib.helpers.errors import InputError
 @click.command(short_help="Make an index file, or add and remove its users.")
 @click.argument("file", type=Path)
 @click.option(
-    "--add", "added", metavar="DATA", multiple=True, help="Add these ratings. A known user is replaced."
+    "--add",
+    "added",
+    metavar="DATA",
+    multiple=True,
+    help="Add these ratings. A user who is in the index already is replaced.",
 )
 @click.option(
     "--remove", "removed", metavar="ID", multiple=True, help="Remove this user. Repeat it for more."
 )
 @click.option(
-    "-m", "--measure", metavar="NAME", help="For a new index: as in `lshlib neighbors`. [default: jaccard]"
+    "-m",
+    "--measure",
+    metavar="NAME",
+    help="The measure of a new index, as in `lshlib neighbors`. [default: jaccard]",
 )
 @click.option("--items", is_flag=True, help="For a new index: hold the items instead of the users.")
-@click.option("--threads", type=int, help="[default: all cores]")
+@click.option("--threads", type=int, help="How many threads to use. [default: all cores]")
 @reading_flags
 def index(
     file: Path,

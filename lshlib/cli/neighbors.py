@@ -11,20 +11,20 @@ from lshlib.cli.reading import read, reading_options
 
 @click.command(short_help="Print the nearest users of one user or of all, as CSV.")
 @against_flag
-@click.option("--user", "row", metavar="ID", help="Whose neighbours. [default: everyone's]")
+@click.option("--user", "row", metavar="ID", help="List only this user's neighbours. [default: everyone's]")
 @click.option("-k", type=click.IntRange(1), default=10, show_default=True, help="How many neighbours.")
 @click.option(
     "-m",
     "--measure",
     metavar="NAME",
-    help="jaccard (the default), another of `lshlib pairs`, pearson, pearson-mean or pearson-baseline.",
+    help="jaccard (the default), any measure of `lshlib pairs`, pearson, pearson-mean or pearson-baseline.",
 )
-@click.option("--items", is_flag=True, help="Neighbours of items instead of users. ID is then an item's.")
+@click.option("--items", is_flag=True, help="Neighbours of items, not users. --user then names an item.")
 @click.option("--titles", is_flag=True, help="Put names beside the ids.")
 @click.option(
     "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."
 )
-@click.option("--threads", type=int, help="[default: all cores]")
+@click.option("--threads", type=int, help="How many threads to use. [default: all cores]")
 @reading_options
 def neighbors(
     data: str,
@@ -38,7 +38,9 @@ def neighbors(
     output: Path | None,
     threads: int | None,
 ) -> None:
-    """Print the k nearest neighbours b of each user a as CSV, nearest first. The search is exact.
+    """Print each user's k nearest neighbours as CSV, nearest first.
+
+    Column a is the user, and column b the neighbour. The search is exact.
 
     DATA is a ratings file or folder, - for standard input, or a built-in set such as movielens.
     """

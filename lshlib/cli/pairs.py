@@ -29,7 +29,11 @@ if TYPE_CHECKING:
     "or your own, as FILE.py:CLASS.",
 )
 @click.option(
-    "-t", "--threshold", type=float, help="Keep pairs above this. [default: 0.5; cosines 0.73; plain 0.66]"
+    "-t",
+    "--threshold",
+    type=float,
+    help="Keep pairs whose similarity is above this. [default: 0.5 for jaccard, 0.73 for cosine and "
+    "discrete-cosine, 0.66 for plain-cosine]",
 )
 @click.option("--radius", type=float, help="For hamming and euclidean: keep pairs at most this far apart.")
 @click.option("--inclusive", is_flag=True, help="Also keep pairs exactly at the threshold.")
@@ -38,28 +42,40 @@ if TYPE_CHECKING:
 @click.option("--groups", is_flag=True, help="Print the connected groups of similar users, not the pairs.")
 @click.option("--titles", is_flag=True, help="Put names beside the ids.")
 @click.option("--items", is_flag=True, help="Pairs of items instead of users.")
-@click.option("--recall", type=float, help="Find each true pair with this probability. [default: 0.99]")
-@click.option("--exact", is_flag=True, help="Find every pair.")
-@click.option("--rows", type=int, help="Hashes in a band, to set the banding by hand.")
-@click.option("--bands", type=int, help="Number of bands.")
+@click.option(
+    "--recall", type=float, help="Find each wanted pair with at least this probability. [default: 0.99]"
+)
+@click.option("--exact", is_flag=True, help="Be sure to find every wanted pair.")
+@click.option("--rows", type=int, help="Set LSH by hand: the hashes in a band (r). Give --bands too.")
+@click.option("--bands", type=int, help="With --rows: the number of bands (b).")
 @click.option(
     "--signature-threshold",
     type=float,
-    help="Verify only pairs whose signatures agree in more than this share.",
+    help="With --rows: verify a pair only if more than this share of its hashes agree (t').",
 )
-@click.option("--hyperplanes", metavar="KIND", help="With --rows: gaussian (the default), sign or uniform.")
-@click.option("--signature-score", metavar="SCORE", help="With --rows: share (the default) or angle.")
+@click.option(
+    "--hyperplanes",
+    metavar="KIND",
+    help="With --rows, for the cosines: the entries of the random vectors. They are gaussian (the default), "
+    "sign or uniform.",
+)
+@click.option(
+    "--signature-score",
+    metavar="SCORE",
+    help="What --signature-threshold is compared with: the share of agreeing hashes (share, the default) or, "
+    "for the cosines, a score from the angle between the signatures (angle).",
+)
 @click.option("--family", metavar="NAME", help="With --rows: a hash family of your own, as FILE.py:CLASS.")
-@click.option("--explain", is_flag=True, help="Print the plan and its alternatives, and stop.")
+@click.option("--explain", is_flag=True, help="Say how the search would be done, and do not run it.")
 @click.option(
     "-s", "--seed", type=int, default=0, show_default=True, help="The same seed gives the same pairs."
 )
 @click.option(
     "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."
 )
-@click.option("--threads", type=int, help="[default: all cores]")
+@click.option("--threads", type=int, help="How many threads to use. [default: all cores]")
 @click.option(
-    "--memory", type=float, metavar="GB", help="Budget for the plan, beyond the ratings. [default: 2]"
+    "--memory", type=float, metavar="GB", help="Memory for the search, not counting the ratings. [default: 2]"
 )
 @cluster_flags
 @reading_options
@@ -88,7 +104,7 @@ def pairs(
 ) -> None:
     """Print the similar pairs in DATA as CSV, best first.
 
-    DATA is a ratings file or folder, - for standard input, movielens or netflix-like.
+    DATA is a ratings file or folder, - for standard input, or a built-in set such as movielens.
     """
     from lshlib.cli import pairs_summary
     from lshlib.cli.writing import check_output, write

@@ -27,7 +27,7 @@ _MODELS = {
     "users, the items' genres, or popularity. [default: item]",
 )
 @click.option(
-    "--titles", is_flag=True, help="Add the items' names, also if they come from the ratings file itself."
+    "--titles", is_flag=True, help="Add the items' names, even those from a column of the ratings file."
 )
 @click.option(
     "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."

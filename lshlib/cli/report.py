@@ -12,7 +12,7 @@ from lshlib.helpers.errors import DataWarning
 from lshlib.helpers.words import shell_word
 
 
-@click.command()
+@click.command(short_help="Write a report on what is alike in DATA.")
 @click.option("--items", is_flag=True, help="Study similar items instead of users.")
 @click.option(
     "--out",
@@ -27,7 +27,7 @@ def report(data: str, reading: dict[str, Any], items: bool, out: Path | None) ->
     There is nothing to choose: it picks measures, thresholds and LSH settings from the data. It prints the
     path of a page to open, and leaves a params file beside it that you can edit and run again.
 
-    DATA is a ratings file or folder, - for standard input, movielens or groceries.
+    DATA is a ratings file or folder, - for standard input, or a built-in set such as movielens.
     """
     from lshlib import study
     from lshlib.study.auto.report_study import prepare

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     "reports",
     metavar="NAME",
     multiple=True,
-    help="Only this report, and what it reads. Repeatable.",
+    help="Make only this report, and the runs that it needs. Repeat it for more.",
 )
 @click.option(
     "--jobs",
@@ -45,10 +45,11 @@ def sweep(
     reading: dict[str, Any],
     cluster: dict[str, Any],
 ) -> None:
-    """Run a study, then render its reports.
+    """Try a grid of LSH settings, and write reports on them.
 
-    Runs that are already finished are skipped. The path of the reports' index goes to standard
-    output. The reader's flags apply to the study's first data set.
+    PARAMS is a YAML file that describes the study, such as params/quick.yml from `lshlib init`. Runs that
+    are already finished are skipped. At the end, the path of the page to open is printed. The options for
+    reading data, such as --user-column, apply to the study's first data set.
     """
     from lshlib import study
 

@@ -47,39 +47,45 @@ class ReadOptions:
     header: bool | None = _option(
         "Whether the first row names the columns. [default: detected]", flag="--header/--no-header"
     )
-    skip_lines: int | None = _option("Lines above the table. [default: detected]", metavar="N", type=int)
+    skip_lines: int | None = _option(
+        "How many lines to skip above the table. [default: detected]", metavar="N", type=int
+    )
     skip_columns: str | int | Sequence[str | int] | None = _option(
         "Columns to leave out of wide, baskets or adjacency data, such as 1-3 or age,city.", metavar="LIST"
     )
     skip_incomplete: bool | None = _option("Drop all rows without a user or an item.", is_flag=True)
-    item_delimiter: str | None = _option("Between the items, where one cell lists several.", metavar="TEXT")
+    item_delimiter: str | None = _option(
+        "What separates the items, if one cell lists several.", metavar="TEXT"
+    )
     undirected: bool | None = _option(
         "Whether each line counts both ways, as in a list of friendships. [default: one way]",
         flag="--undirected/--directed",
     )
     size_limit: float | None = _option(
-        "The gigabytes that a file may unpack to. [default: memory / 4]", metavar="GB", type=float
+        "The gigabytes that a file may unpack to. [default: a quarter of the memory]",
+        metavar="GB",
+        type=float,
     )
     delimiter: str | None = _option(
-        "Between the fields: , ; | :: tab or space. [default: detected]", metavar="TEXT"
+        "What separates the columns: , ; | :: tab or space. [default: detected]", metavar="TEXT"
     )
     decimal: str | None = _option("Decimal mark of the ratings: . or , [default: detected]", metavar="MARK")
     missing: str | float | Sequence[str | float] | None = _option(
-        "What stands for 'not rated' besides an empty cell, such as NA or 0. There may be several.",
+        "What stands for 'not rated' besides an empty cell, such as NA or 0. You can give several.",
         metavar="TEXT",
         multiple=True,
     )
     encoding: str | None = _option("Text encoding, such as cp1252. [default: detected]", metavar="NAME")
     sheet: str | None = _option("Sheet of a workbook. [default: detected]", metavar="NAME")
     repeats: str | None = _option(
-        "For a user who rates an item again: last, first, sum or mean. [default: last, and warn]",
+        "What to keep if a user rates an item again: last, first, sum or mean. [default: last, and warn]",
         metavar="RULE",
     )
-    min_ratings: int | None = _option("Keep users with at least so many ratings.", metavar="N", type=int)
-    max_ratings: int | None = _option("Keep users with at most so many ratings.", metavar="N", type=int)
-    min_raters: int | None = _option("Keep items that at least so many users rated.", metavar="N", type=int)
-    first: int | None = _option("Use only so many ratings, from the top.", metavar="N", type=int)
-    users: int | None = _option("Size of the synthetic data set netflix-like.", metavar="N", type=int)
+    min_ratings: int | None = _option("Keep users with at least this many ratings.", metavar="N", type=int)
+    max_ratings: int | None = _option("Keep users with at most this many ratings.", metavar="N", type=int)
+    min_raters: int | None = _option("Keep items that at least this many users rated.", metavar="N", type=int)
+    first: int | None = _option("Use only this many ratings, from the top.", metavar="N", type=int)
+    users: int | None = _option("Number of users in the synthetic set netflix-like.", metavar="N", type=int)
     seed: int | None = _option("Draws another netflix-like.", flag=None)  # a command's --seed is the search's
     titles: Any = _option(
         "A table of ids and names, for the items or the users.", metavar="FILE", flag="--titles-file"
