@@ -4,6 +4,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from reference import SIMILARITIES
 from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
@@ -14,7 +15,7 @@ from lshlib.engine.nearest import tiling
 from lshlib.engine.nearest.exact import Nearest
 from lshlib.engine.nearest.heaps import AS_IS
 
-MEASURES = ["jaccard", "cosine", "discrete-cosine", "plain-cosine", "hamming", "euclidean"]
+MEASURES = [*SIMILARITIES, "hamming", "euclidean"]
 
 
 def random_rows(seed, n=600, items=90, stars=False):

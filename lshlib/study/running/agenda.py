@@ -52,7 +52,11 @@ class _Group:
 
 
 class Agenda:
-    """The `runs` and `reports` of a study. `beside` is the params file's folder."""
+    """The `runs` and `reports` of a study.
+
+    `beside` is the params file's folder, and `out` the folder for the results. `shelf` is a folder in which
+    to leave the data that was read, so that the notebooks need not read it again.
+    """
 
     def __init__(
         self,
@@ -63,39 +67,52 @@ class Agenda:
         log: Callable[[str], None],
         shelf: Path | None = None,
     ) -> None:
-        self.study, self._beside, self._out, self._threads = study, beside, out, threads
+        self.study = study
+        self._beside = beside
+        self._out = out
+        self._threads = threads
         self._sources = Sources(study.data, beside, shelf)
+        self._own = OwnCode(beside)  # the user's families and measures
         self.notes = self._sources.notes
-        self._own = OwnCode(beside)
+
+        # First, check what needs no data.
         self._notebooks = {name: find_notebook(name, beside) for name in KINDS}
         self.reports = list(self._reports(out))
         self._front_page = self._find_front_page()
         asked = list(study.searches(self._sources.names))
-        # This refuses a huge study before any data is read.
-        self._groups([one for one in asked if not one.is_auto])
-        self.remarks: dict[int, str] = {}  # on what `auto` chose, by position in `searches`
+        self._groups([one for one in asked if not one.is_auto])  # only to refuse a huge study early
+
+        # Then read the data sets, one at a time.
         self.data: dict[str, dict[str, Any]] = {}
         self.searches: list[Experiment] = []
-        for name in self._sources.names:  # one at a time, so that each is read once
-            self.data[name] = self._sources.describe(name)
-            log(f"Read {self.data[name]['description']}")
-            settled = [self._settled(search) for search in asked if search.data == [name]]
-            if any(search.is_auto for search in settled):
-                settled = self._resolved(name, settled, log)
-            for search, group in self._groups(settled).items():
-                if self._own.files([search.measure, *(banding.family for banding in group.bandings)]):
-                    self._own.try_out(self._sources.read(name), search.measure, group.bandings)
-            self.searches += settled
-        self._stamp = [_library_digest(), store.environment()]
-        self.runs = [task for one in self._groups(self.searches).items() for task in self._runs(*one)]
-        self._sources.forget()
-        shortened = [
-            case for search in self.searches for grid in search.settings for case in grid.shortened()
-        ]
+        self.remarks: dict[int, str] = {}  # on what `auto` chose, by position in `searches`
+        for name in self._sources.names:
+            self._add_data_set(name, [search for search in asked if search.data == [name]], log)
+        grids = [grid for search in self.searches for grid in search.settings]
+        shortened = [case for grid in grids for case in grid.shortened()]
         if shortened:
             log(shortening_note(shortened))
+
+        # Last, list the runs.
+        self._stamp = [_library_digest(), store.environment()]
+        self.runs: list[Task] = []
+        for search, group in self._groups(self.searches).items():
+            self.runs += self._runs(search, group)
+        self._sources.forget()
         for report in self.reports:
             old_notebooks.check_report(report, report.reads(self.runs))
+
+    def _add_data_set(self, name: str, searches: list[Experiment], log: Callable[[str], None]) -> None:
+        """Read a data set, put numbers for any `auto`, and try the user's code on a few of its rows."""
+        self.data[name] = self._sources.describe(name)
+        log(f"Read {self.data[name]['description']}")
+        searches = [self._without_needless_first(search) for search in searches]
+        if any(search.is_auto for search in searches):
+            searches = self._resolved(name, searches, log)
+        for search, group in self._groups(searches).items():
+            if self._own.files([search.measure, *(banding.family for banding in group.bandings)]):
+                self._own.try_out(self._sources.read(name), search.measure, group.bandings)
+        self.searches += searches
 
     def manifest(self) -> dict[str, Any]:
         return {
@@ -111,7 +128,7 @@ class Agenda:
         names = {run.name for report in reports for run in report.reads(self.runs)}
         return [run for run in self.runs if run.name in names]
 
-    def _settled(self, search: Experiment) -> Experiment:
+    def _without_needless_first(self, search: Experiment) -> Experiment:
         """A part that is as large as its data set is the whole."""
         whole = (search.first or 0) >= self.data[search.data[0]]["ratings"]
         return search.model_copy(update={"first": None}) if whole else search
@@ -152,6 +169,7 @@ class Agenda:
         return self.study.model_copy(update={"experiments": self.searches, "front_page": self._front_page})
 
     def _groups(self, searches: list[Experiment]) -> dict[_Search, _Group]:
+        """The settings of all experiments, gathered by what they search for, and within the limits."""
         groups: dict[_Search, _Group] = {}
         seeds, rows = len(set(self.study.seeds)), 0
         for search in searches:
