@@ -18,7 +18,7 @@ experiments:
   - name: grid
     data: main
     measure: cosine
-    settings: {rows: [14, 16, 18, 20], bands: [20, 40, 80, 160, 320], signature_threshold: [0.66, 0.69, 0.72]}
+    settings: {rows: [14, 16, 18], bands: [16, 32, 64, 128, 256], signature_threshold: [0.66, 0.69, 0.72]}
   - name: grid
     data: movielens
     measure: jaccard

@@ -13,11 +13,7 @@ experiments:
   - name: grid
     data: main
     measure: jaccard
-    settings: {rows: [5, 6, 7, 8], bands: [15, 30, 60, 120, 240], signature_threshold: [0.40, 0.44, 0.48]}
-  - name: grid
-    data: main
-    measure: cosine
-    settings: {rows: [14, 16, 18, 20], bands: [20, 40, 80, 160, 320], signature_threshold: [0.66, 0.69, 0.72]}
+    settings: {rows: [5, 6, 7, 8], bands: [8, 15, 30, 60, 120], signature_threshold: [0.40, 0.44, 0.48]}
   - name: grid
     data: movielens
     measure: jaccard

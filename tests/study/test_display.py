@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+import seaborn as sns
 from matplotlib.figure import Figure
 
 import lshlib
@@ -101,6 +102,14 @@ def test_a_wide_and_long_table_compiles_within_an_article(tmp_path):
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Overfull" not in log
     assert (tmp_path / "t.tex").read_text().count("10,987,584") == 12
+
+
+def test_saving_a_grid_of_seaborn_leaves_its_layout_alone(shown):
+    study.theme()
+    grid = sns.relplot(pd.DataFrame({"x": [1, 2], "y": [1, 2], "kind": ["a", "b"]}), x="x", y="y", hue="kind")
+    before = grid.ax.get_position().bounds
+    shown(study.figure)
+    assert grid.ax.get_position().bounds == before
 
 
 def test_a_figure_of_many_points_is_a_small_file_with_its_text_intact(tmp_path):

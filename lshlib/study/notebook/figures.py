@@ -161,12 +161,13 @@ def _laid_out(drawn: Figure) -> Iterator[Any]:
                     artist for artist in artists if not isinstance(artist, AxLine)
                 ]  # it cannot be pixels
                 crowds += [artist for artist in drawable if not artist.get_rasterized()]
-    with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
-        drawn.set_layout_engine(None)  # with any engine, even "none", each saving would draw twice
     try:
         for artist in crowds:
             artist.set_rasterized(True)
-        yield drawn.get_tightbbox().padded(0.06)
+        # With any layout engine, even "none", each saving draws twice. None takes the one in the settings.
+        with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            drawn.set_layout_engine(None)
+            yield drawn.get_tightbbox().padded(0.06)
     finally:
         drawn.set_layout_engine(engine or "none")
         for artist in crowds:
