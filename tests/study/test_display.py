@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,8 +105,9 @@ def test_a_wide_and_long_table_compiles_within_an_article(tmp_path):
     assert (tmp_path / "t.tex").read_text().count("10,987,584") == 12
 
 
-def test_saving_a_grid_of_seaborn_leaves_its_layout_alone(shown):
-    study.theme()
+@pytest.mark.filterwarnings("ignore:The figure layout has changed")
+def test_saving_a_grid_of_seaborn_leaves_its_layout_alone(shown, monkeypatch):
+    monkeypatch.setitem(matplotlib.rcParams, "figure.constrained_layout.use", True)  # as the theme has it
     grid = sns.relplot(pd.DataFrame({"x": [1, 2], "y": [1, 2], "kind": ["a", "b"]}), x="x", y="y", hue="kind")
     before = grid.ax.get_position().bounds
     shown(study.figure)
