@@ -23,11 +23,13 @@ from lshlib.engine.rows import Rows
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import counted, quoted
 from lshlib.helpers.workers import Workers
-from lshlib.search import goal_of, index_file
+from lshlib.search import goal_of
 from lshlib.search.family_check import signs_rows_alone
-from lshlib.search.index_method import IndexMethod
-from lshlib.search.index_parts import IndexContents, IndexPart
-from lshlib.search.index_queries import IndexSearch
+from lshlib.search.index import storage
+from lshlib.search.index.contents import IndexContents
+from lshlib.search.index.method import IndexMethod
+from lshlib.search.index.part import IndexPart
+from lshlib.search.index.queries import IndexSearch
 from lshlib.search.neighbor_measures import rows_for
 from lshlib.search.neighbor_options import checked_k, require_ratings
 from lshlib.search.old_rows import HoldsRatings
@@ -161,8 +163,8 @@ class Index(HoldsRatings):
         this index's changes are made again on top of theirs.
         """
         settings = self._contents.method.settings()
-        path = index_file.real_path(path)
-        with index_file.locked(path):
+        path = storage.real_path(path)
+        with storage.locked(path):
             contents = self._contents
             if self._is_behind(path):
                 contents = Index.load(path, threads=contents.method.threads)._contents
@@ -175,7 +177,7 @@ class Index(HoldsRatings):
                     contents = contents.changed(*change)
             contents = contents.merged()
             stored = {"method": settings, "keeps_items": contents.keeps_items}
-            revision = index_file.write(path, stored, contents.ratings, contents.main.to_store())
+            revision = storage.write(path, stored, contents.ratings, contents.main.to_store())
         if self._path in (None, path):
             self._start(contents, path, revision)
         else:
@@ -185,19 +187,19 @@ class Index(HoldsRatings):
         """Whether this is the index's own file, and someone else has saved there since it was read."""
         if path != self._path or not path.exists():
             return False
-        return index_file.read_header(path)["revision"] != self._revision
+        return storage.read_header(path)["revision"] != self._revision
 
     @classmethod
     def load(cls, path: str | os.PathLike, *, threads: int | None = None) -> "Index":
         """Open a saved index. Nothing in the file is run as code."""
         Workers(threads)  # rejects a wrong number, which is no fault of the file
-        stored = index_file.read(path)
-        with index_file.reporting_damage(path):
+        stored = storage.read(path)
+        with storage.reporting_damage(path):
             method = IndexMethod.from_settings(stored.settings["method"], threads)
             main = IndexPart(stored.ratings, method, stored.tables)
             contents = IndexContents.of(main, method, keeps_items=bool(stored.settings["keeps_items"]))
         index = cls.__new__(cls)
-        index._start(contents, index_file.real_path(path), stored.revision)
+        index._start(contents, storage.real_path(path), stored.revision)
         return index
 
 

@@ -14,7 +14,7 @@ from reference import SIMILARITIES, as_dict, clustered, true_pairs
 import lshlib
 from lshlib import Banding, Index, InputError
 from lshlib.cli import main
-from lshlib.search import index_file, index_parts
+from lshlib.search.index import contents, storage
 
 PINNED = Path(__file__).with_name("released") / "index-format-1.lshlib"
 PEOPLE = {"ann": {"x", "y", "z"}, "bo": {"x", "y"}, "cy": {"w"}}
@@ -80,7 +80,7 @@ def test_a_pearson_threshold_gives_all_the_neighbors_above_it():
 )
 def test_after_any_changes_it_answers_as_a_fresh_index_does(measure, banding, limit, monkeypatch, tmp_path):
     """Ids and items come and go, among them rare ones, later ones, and text that turns numbers into text."""
-    monkeypatch.setattr(index_parts, "MOST_CHANGES", 0.8)
+    monkeypatch.setattr(contents, "MOST_CHANGES", 0.8)
     rng = np.random.default_rng(0)
 
     def some_row(unusual=0.0):
@@ -115,7 +115,7 @@ def test_after_any_changes_it_answers_as_a_fresh_index_does(measure, banding, li
 
 
 def test_many_removed_neighbors_are_searched_past(monkeypatch):
-    monkeypatch.setattr(index_parts, "MOST_CHANGES", 0.8)
+    monkeypatch.setattr(contents, "MOST_CHANGES", 0.8)
     index = Index({user: {0, 1, 2, 3 + user} for user in range(100)})
     index.remove(range(70))
     assert index.query({0}, k=2).b.tolist() == [70, 71]
@@ -147,7 +147,7 @@ def test_the_pinned_file_of_format_1_still_answers(tmp_path):
 
 
 def test_every_cut_and_every_changed_byte_is_a_clear_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(index_file, "PIECE", 10)
+    monkeypatch.setattr(storage, "PIECE", 10)
     path = tmp_path / "index"
     Index(PEOPLE).save(path)
     assert len(Index.load(path).query({"x"})) == 2
@@ -163,7 +163,7 @@ def test_a_newer_file_is_neither_read_nor_overwritten(tmp_path, monkeypatch):
     index = Index(PEOPLE)
     index.save(tmp_path / "index")
     with monkeypatch.context() as patch:
-        patch.setattr(index_file, "VERSION", 2)
+        patch.setattr(storage, "VERSION", 2)
         Index(PEOPLE).save(tmp_path / "index")
     for use in Index.load, index.save:
         with pytest.raises(InputError, match="has format 2.*Upgrade"):
@@ -174,12 +174,12 @@ def test_a_file_can_name_no_code_and_no_row_that_it_lacks(tmp_path):
     path, code = tmp_path / "index", tmp_path / "mine.py"
     code.write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
     Index(PEOPLE).save(path)
-    settings, ratings, tables, _ = index_file.read(path)
-    index_file.write(path, settings, ratings, tables | {"members": tables["members"] + 3})
+    settings, ratings, tables, _ = storage.read(path)
+    storage.write(path, settings, ratings, tables | {"members": tables["members"] + 3})
     with pytest.raises(InputError, match="damaged.*rows that it does not have"):
         Index.load(path)
     for named in {"measure": f"{code}:M"}, {"banding": {"rows": 1, "bands": 1, "family": f"{code}:M"}}:
-        index_file.write(path, settings | {"method": settings["method"] | named}, ratings, tables)
+        storage.write(path, settings | {"method": settings["method"] | named}, ratings, tables)
         with pytest.raises(InputError, match="damaged"):
             Index.load(path)
         command("pairs", "absent.csv", "--against", path)

@@ -20,11 +20,11 @@ against_flag = click.option(
 
 def measure_for(given: str | None, against: str | None, items: bool) -> str:
     """The measure that was given, or else that of the index in `against`, or else Jaccard."""
-    from lshlib.search import index_file
+    from lshlib.search.index import storage
 
-    if against is None or not index_file.is_index(against):
+    if against is None or not storage.is_index(against):
         return given or "jaccard"
-    header = index_file.read_header(against)
+    header = storage.read_header(against)
     if header["facts"]["transposed"] != items:
         advice = "users. Leave out --items" if items else "items. Add --items"
         raise InputError(f"{against} is an index of {advice}.")

@@ -45,18 +45,18 @@ def index(
     every step succeeds. Without --add or --remove, this says what FILE holds.
     """
     from lshlib.index import Index
-    from lshlib.search import index_file
+    from lshlib.search.index import storage
     from lshlib.search.neighbor_measures import choose_measure
 
     if not (added or removed):
         click.echo(Index.load(file, threads=threads))
         return
-    path = index_file.real_path(file)
-    with index_file.locked(path):
+    path = storage.real_path(file)
+    with storage.locked(path):
         kept = None
         if path.exists() or removed:
             kept = Index.load(file, threads=threads)
-            stored = index_file.read_header(file)["settings"]["method"]["measure"]
+            stored = storage.read_header(file)["settings"]["method"]["measure"]
             if measure and choose_measure(measure, None) != choose_measure(stored, None):
                 raise InputError(f"{file} is an index for {stored}. Leave out -m, or make a new index.")
             if items and not kept.ratings.transposed:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from lshlib.data.ratings import Ratings
-from lshlib.search import index_file
+from lshlib.search.index import storage
 
 
 class HoldsRatings(ABC):
@@ -19,6 +19,6 @@ def indexed_rows(against: Any) -> Ratings | None:
     """The rows of an index or a saved one. None for any other source."""
     if isinstance(against, HoldsRatings):
         return against.ratings
-    if index_file.is_index(against):
-        return index_file.read(against, with_tables=False).ratings
+    if storage.is_index(against):
+        return storage.read(against, with_tables=False).ratings
     return None

@@ -22,7 +22,8 @@ from lshlib.engine.verify import dots_between
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.workers import Workers
-from lshlib.search.index_parts import IndexContents, IndexPart
+from lshlib.search.index.contents import IndexContents
+from lshlib.search.index.part import IndexPart
 from lshlib.search.neighbor_options import MAX_NEIGHBORS
 
 # For more queries than this, or longer ones, the exact search for neighbours is quicker than a lookup.
