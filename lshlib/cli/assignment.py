@@ -7,23 +7,29 @@ from pathlib import Path
 import click
 
 from lshlib.cli.reading import read
-from lshlib.helpers.files import refuse_input
+from lshlib.helpers.files import naming_errors, refuse_input
 
+LINES_AT_A_TIME = 200
 
-@click.command()
-@click.option(
+# `lshlib check` has these two options as well.
+data_option = click.option(
     "-d", "--data", required=True, metavar="FILE", help="The ratings, such as user_movie_rating.npy."
 )
-@click.option(
-    "-s", "--seed", type=int, default=0, show_default=True, help="The same seed gives the same pairs."
-)
-@click.option(
+measure_option = click.option(
     "-m",
     "--measure",
     type=click.Choice(["js", "cs", "dcs"]),
     required=True,
     help="Jaccard, cosine or discrete cosine similarity.",
 )
+
+
+@click.command()
+@data_option
+@click.option(
+    "-s", "--seed", type=int, default=0, show_default=True, help="The same seed gives the same pairs."
+)
+@measure_option
 @click.option(
     "--time-limit",
     type=click.FloatRange(0, min_open=True),
@@ -35,8 +41,8 @@ from lshlib.helpers.files import refuse_input
 def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
     """The Leiden course's command: write js.txt, cs.txt or dcs.txt.
 
-    Each line is `u1, u2`. The file starts afresh and grows as pairs are found, so it is valid
-    whenever the run ends.
+    Each line is `u1, u2`. The file starts afresh and grows as pairs are found, so a run that is
+    stopped keeps what it has found.
     """
     deadline = time.monotonic() + time_limit
 
@@ -60,7 +66,8 @@ def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
                 for batch in run:
                     table = search.table([batch], ranked=False)
                     lines = [f"{a}, {b}\n" for a, b in zip(table["a"], table["b"], strict=True)]
-                    _append(file.fileno(), lines)
+                    with naming_errors(path):
+                        _append(file.fileno(), lines)
             except TimeoutError:
                 click.echo(f"Stopped at the time limit with {run.funnel.found:,} pairs in {path}.", err=True)
                 return
@@ -68,9 +75,9 @@ def assignment(data: str, seed: int, measure: str, time_limit: float) -> None:
 
 
 def _append(file: int, lines: list[str]) -> None:
-    """Whole lines only: small writes, which a kill does not tear in practice, and none kept if one fails."""
-    for start in range(0, len(lines), 200):
-        text = "".join(lines[start : start + 200]).encode()
+    """Write whole lines, and take back a write that fails halfway, as on a full disk."""
+    for start in range(0, len(lines), LINES_AT_A_TIME):
+        text = "".join(lines[start : start + LINES_AT_A_TIME]).encode()
         size = os.lseek(file, 0, os.SEEK_CUR)
         try:
             while text:

@@ -5,21 +5,14 @@ from typing import Any
 
 import click
 
+from lshlib.cli.assignment import data_option, measure_option
 from lshlib.cli.reading import read, reading_flags
 
 
 @click.command()
 @click.argument("answers", metavar="ANSWER.txt...", nargs=-1, required=True, type=Path)
-@click.option(
-    "-d", "--data", required=True, metavar="FILE", help="The ratings, such as user_movie_rating.npy."
-)
-@click.option(
-    "-m",
-    "--measure",
-    type=click.Choice(["js", "cs", "dcs"]),
-    required=True,
-    help="Jaccard, cosine or discrete cosine similarity.",
-)
+@data_option
+@measure_option
 @click.option("-t", "--threshold", type=float, help="True pairs are above this. [default: 0.5; cosines 0.73]")
 @click.option("-o", "--output", type=Path, metavar="FILE", help="Also write a table, a row for each answer.")
 @reading_flags

@@ -1,4 +1,5 @@
 import io
+import re
 import subprocess
 import sys
 
@@ -142,10 +143,10 @@ def test_a_killed_assignment_leaves_whole_distinct_lines(tmp_path):
             with pytest.raises(subprocess.TimeoutExpired):
                 process.wait(0.02)
         process.kill()
-    lines = output.read_text().splitlines(keepends=True)
-    assert len(set(lines)) == len(lines) and all(
-        line.endswith("\n") and line.count(", ") == 1 for line in lines
-    )
+    *lines, rest = output.read_text().split("\n")  # the system may cut the very last write short
+    assert len(set(lines)) == len(lines) > 10_000
+    assert all(re.fullmatch(r"\d+, \d+", line) for line in lines)
+    assert re.fullmatch(r"[\d, ]*", rest)
 
 
 def test_help_imports_nothing_heavy():
