@@ -8,11 +8,11 @@ import pandas as pd
 
 import lshlib
 from lshlib.core.measures import Goal
-from lshlib.helpers.words import counted
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError, unknown
-from lshlib.study.results import older_formats, store
+from lshlib.helpers.words import counted
 from lshlib.study.params.grids import SETTING, shortening_note, usual_family
+from lshlib.study.results import older_formats, store
 from lshlib.study.results.summaries import SEARCH, Results
 
 Folder = str | os.PathLike[str]
@@ -107,7 +107,8 @@ def _manifest(folder: Path) -> dict[str, Any]:
     manifest = store.read_manifest(folder)
     if manifest is None and (folder / store.MANIFEST).exists():
         raise InputError(
-            f"{folder / store.MANIFEST} is damaged. Sweep into that folder again, which keeps its finished runs."
+            f"{folder / store.MANIFEST} is damaged. "
+            "Sweep into that folder again, which keeps its finished runs."
         )
     if manifest is None:
         raise InputError(

@@ -26,7 +26,15 @@ def facts_in(summary: str) -> dict[str, Any] | None:
             scale = [float(end.replace(",", "")) for end in ends.groups()]
         elif text.strip(", "):
             notes.append({"text": text.strip(", ")})
-    return {"name": name, "users": users, "items": items, "ratings": ratings, "scale": scale, "columns": columns, "notes": notes}
+    return {
+        "name": name,
+        "users": users,
+        "items": items,
+        "ratings": ratings,
+        "scale": scale,
+        "columns": columns,
+        "notes": notes,
+    }
 
 
 def completed(table: pd.DataFrame, file: str, all_pairs: int) -> pd.DataFrame:

@@ -19,8 +19,8 @@ import lshlib
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.files import replacing
-from lshlib.study.results.published import origin
 from lshlib.helpers.workers import cores
+from lshlib.study.results.published import origin
 
 FORMAT = 3
 MANIFEST, RECORD, SEAL = "study.json", "run.json", "SHA256SUMS"

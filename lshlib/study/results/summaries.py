@@ -25,7 +25,7 @@ _EXPECTED = ["expected", "expected_signature_pairs", "expected_candidates"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What a sweep stored for one data set. docs/sweeps.md lists the columns.
+    """What a sweep stored for one data set. docs/results.md lists the columns.
 
     Every table has the columns `goal` (such as "jaccard > 0.5"), `measure`, `threshold` (for a distance,
     the radius), `min_shared`, `first` (0 for the whole data set, N for its first N ratings), and `search`,
@@ -88,7 +88,9 @@ class Results:
             family = banding.family or usual_family(about["measure"])
             if family not in populations:
                 p_true = self.collision(about["measure"], family, true.index, radius=about["threshold"])
-                p_all = self.collision(about["measure"], family, tally["similarity"], radius=about["threshold"])
+                p_all = self.collision(
+                    about["measure"], family, tally["similarity"], radius=about["threshold"]
+                )
                 populations[family] = (
                     Population(p_true, true.to_numpy(float)),
                     Population(p_all, tally["estimate"].to_numpy(float)),
