@@ -31,10 +31,11 @@ def suggest(stored: Any, best: Any, target: float) -> pd.DataFrame:
     usual = lshlib.Banding(rows=1, bands=1, **_hashes(best))
     may_miss = max(1 - target, 0.001)
     longest = min(LONGEST, HASHES // stored.data["rows"])
+    step = max(best.rows // 10, 1)  # among hundreds of rows, one more makes no difference
     near = {round(best.rows * factor) for factor in (0.125, 0.25, 0.5, 0.75, 1, 1.3, 1.6)}
     shapes = [
         replace(usual, rows=rows, bands=bands)
-        for rows in sorted(near | {1, best.rows - 1, best.rows + 1})
+        for rows in sorted(near | {1, best.rows - step, best.rows + step})
         for bands in BAND_COUNTS
         if 0 < rows * bands <= longest
     ]
