@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from lshlib.helpers import old_paths
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Each name is imported from its module on first use, so that `lshlib --help` does not wait for pandas.
 _HOMES = {

@@ -70,6 +70,12 @@ def run(command):
         assert result.exit_code == 0, (command, result.stderr)
 
 
+def anchors(page):
+    """Those of a page's headings, as git hosts make them."""
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.fixture(scope="module", autouse=True)
 def one_kernel_for_all_sweeps():
     class Lent(Kernels):
@@ -101,8 +107,10 @@ def test_examples_run_and_links_lead_somewhere(page, scratch):
             for command in re.split(r"\n|&&", block.strip()):
                 run(command.removeprefix("$"))
     assert not re.search(r"<!-- \w+ -->\s*<!--", text), "a benchmark's table is missing"
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), (file, anchor)
 
 
 def test_the_reference_lists_every_public_name_and_flag():

@@ -1,6 +1,9 @@
 """What a release gave its users still works. The files in released/ are added to, never rewritten."""
 
+import ast
+import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -27,6 +30,27 @@ def test_the_notebooks_of_release_0_3_0_run_its_tiny_study(tmp_path):
     summary = study.sweep(tmp_path / "params" / "tiny.yml", out=tmp_path / "out")
     assert summary.failures == {}
     assert "The answer key" in (tmp_path / "out" / "reports" / "05-sweep-report.html").read_text("utf-8")
+
+
+def code_in(archive):
+    """The code of each Python file and notebook of a release."""
+    with zipfile.ZipFile(archive) as files:
+        for name in files.namelist():
+            if name.endswith(".py"):
+                yield files.read(name).decode()
+            if name.endswith(".ipynb"):
+                cells = json.loads(files.read(name))["cells"]
+                yield "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+
+
+@pytest.mark.parametrize("archive", sorted(RELEASED.glob("notebooks-*.zip")), ids=lambda path: path.stem)
+def test_all_that_the_notebooks_of_a_release_import_is_still_there(archive):
+    nodes = [node for code in code_in(archive) for node in ast.walk(ast.parse(code))]
+    imports = {ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)}
+    ours = [statement for statement in imports if "lshlib" in statement]
+    assert ours
+    for statement in ours:
+        exec(statement, {})
 
 
 def test_a_study_of_format_1_opens_whole_and_its_seeds_give_the_same_counts(tmp_path):
@@ -66,3 +90,22 @@ def test_a_study_of_format_2_opens_whole_and_its_seeds_give_the_same_counts(tmp_
         )
         goal = {"threshold": run.threshold, "min_shared": run.min_shared or None}
         assert len(lshlib.similar_pairs(ratings, run.measure, **goal, banding=banding, seed=1)) == run.found
+
+
+def test_a_study_of_format_3_opens_whole_and_its_seeds_give_the_same_counts(tmp_path):
+    shutil.unpack_archive(RELEASED / "format-3.zip", tmp_path)
+    assert read_study(tmp_path / "mine.yml").seeds == [1]
+    stored, ratings = study.read_results(tmp_path / "results"), lshlib.load(tmp_path / "ratings.csv")
+    written = pd.read_csv(tmp_path / "results" / "results.csv")
+    written = written.drop(columns=["dataset", "synthetic", "radius"]).astype({"family": object})
+    pd.testing.assert_frame_equal(stored.runs[written.columns], written)
+    searches = ["jaccard > 0.4", "jaccard > 0.7", "hamming ≤ 1", "euclidean ≤ 2"]
+    assert list(stored.exact.search) == searches
+    assert list(stored.exact.true_pairs) == [4, 3, 3, 3]
+    assert set(stored.tally.search) == set(searches)
+    assert (stored.unfinished, len(stored.notes), stored.data["facts"]["users"]) == (0, 1, 6)
+    for run in stored.runs.itertuples():
+        goal = {"radius" if run.is_distance else "threshold": run.threshold}
+        banding = lshlib.Banding(rows=run.rows, bands=run.bands)
+        funnel = lshlib.similar_pairs(ratings, run.measure, **goal, banding=banding, seed=1).attrs["funnel"]
+        assert (funnel["candidates"], funnel["found"]) == (run.candidates, run.found)
