@@ -260,6 +260,15 @@ def test_a_category_is_no_rival_of_an_id(read):
         assert read(text) == {(1, f"c{k}"): 1 for k in range(20)}
 
 
+@pytest.mark.parametrize("header", ["deck,card,count", "deck,card,copies"])
+def test_a_missing_rating_under_unknown_names_is_named_as_the_cause(read, header):
+    text = f"{header}\n{BODY}2,20,NA\n"
+    with pytest.raises(InputError, match="'NA' in line 5 is not a number.*--missing NA"):
+        read(text)
+    with pytest.warns(DataWarning, match="dropped 1 row"):
+        assert read(text, missing="NA") == RATINGS
+
+
 def test_after_an_id_that_was_taken_in_order_comes_the_rating(read):
     with pytest.warns(DataWarning, match="'solved', as the rating.*--rating-column none"):
         assert read("user,contest,solved\n" + BODY) == RATINGS

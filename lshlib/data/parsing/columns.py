@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from lshlib.data.parsing.cells import (
+    BLANKS,
     FEW_VALUES,
     FRACTION,
     TIME,
@@ -249,7 +250,7 @@ def _take_in_order(
 
 def _may_be_an_id(name: str, cells: Cells, fewest: int) -> bool:
     """Whether a column has text with more values than an id's `fewest`, as the card in deck,copies,card."""
-    is_text = not all(is_number(cell) for cell in cells if cell)
+    is_text = not all(is_number(cell) for cell in cells if cell and cell not in BLANKS)
     is_category = len(set(cells)) <= min(FEW_VALUES, len(cells) / 4)
     return is_text and len(set(cells)) > fewest and not is_category and not re.search(_TITLE_ENDING, name)
 
@@ -273,7 +274,8 @@ def _are_ids(
 def _are_ratings(name: str, cells: Cells) -> bool:
     if re.fullmatch(_HARDLY_A_RATING, name) or are_timestamps(cells):
         return False
-    return len(set(cells)) > 1 and all(map(is_number, cells))
+    values = [cell for cell in cells if cell and cell not in BLANKS]
+    return len(set(values)) > 1 and all(map(is_number, values))
 
 
 def _title_columns(plains: list[str], taken: Taken) -> dict[int, list[str]]:

@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from lshlib.data.entries import Entries, Reader, checked_text, from_columns
 from lshlib.data.ids import SPACES, numbered
-from lshlib.data.parsing.cells import SAMPLE, Cells, are_timestamps, counts_up, is_number, usual_width
+from lshlib.data.parsing.cells import BLANKS, SAMPLE, Cells, are_timestamps, counts_up, is_number, usual_width
 from lshlib.data.parsing.columns import Columns, by_name, by_position, is_name, roles_named
 from lshlib.data.parsing.delimited import Record, Text, delimited, note_title
 from lshlib.data.parsing.lines import Lines, offset, top_lines
@@ -116,7 +116,8 @@ def _is_header(first: list[str], rows: list[list[str]], reading: Reading) -> boo
         return False
     below = [[cell for cell in _column(rows, k) if cell] for k in range(len(first))]
     for name, cells in zip(first, below, strict=True):
-        if name and cells and all(map(is_number, cells)):
+        values = cells if name in BLANKS else [cell for cell in cells if cell not in BLANKS]
+        if name and values and all(map(is_number, values)):  # a word above numbers, and perhaps some NA
             return True
     recurs = any(name in cells for name, cells in zip(first, below, strict=True))
     if recurs or not roles_named(first, reading):
