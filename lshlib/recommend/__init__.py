@@ -3,9 +3,10 @@
 from lshlib.recommend.content_based import ContentBased
 from lshlib.recommend.evaluation import evaluate, rmse, roc_curve
 from lshlib.recommend.graph_filter import GraphFilter
-from lshlib.recommend.knn import ItemKNN, UserKNN
+from lshlib.recommend.item_knn import ItemKNN
 from lshlib.recommend.popularity import Popularity
 from lshlib.recommend.splits import folds, split
+from lshlib.recommend.user_knn import UserKNN
 
 __all__ = [
     "ContentBased",

@@ -191,11 +191,13 @@ def _numbered(matrix: sparse.csr_array) -> Ratings:
 
 
 def _catalogue(ratings: Ratings) -> pd.Series:
-    if ratings.catalogue is None or ratings.transposed:
+    """The items' genres, or else their titles."""
+    if ratings.transposed or (ratings.catalogue is None and ratings.item_titles is None):
         raise InputError(
-            f"{ratings.name} comes without titles or genres. Name it ratings.csv, and put beside it a "
-            "movies.csv with the columns id, title and genres. In Python, ContentBased(features) takes "
-            "any table."
+            f"{ratings.name} comes without titles or genres. Give a --titles-file with the columns item, "
+            "title and perhaps genres. In Python, ContentBased(features) takes any table."
         )
+    if ratings.catalogue is None:
+        return ratings.item_titles
     genres = ratings.catalogue["genres"].astype(object).fillna("").astype(str)
     return genres.astype("category") if genres.str.len().any() else ratings.catalogue["title"]

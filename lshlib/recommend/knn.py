@@ -1,4 +1,4 @@
-"""Collaborative filtering. The item-based model is the user-based one on the transposed ratings.
+"""What `UserKNN` and `ItemKNN` share. The item-based model is the user-based one on the transposed ratings.
 
 Similarities are computed when a prediction needs them, a row at a time, and never all kept.
 """
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lshlib.core.measures import Measure, get_measure
+from lshlib.core.measures import Measure
 from lshlib.core.search import spans
 from lshlib.data.ids import locate
 from lshlib.engine.nearest import votes, walks
@@ -20,7 +20,6 @@ from lshlib.engine.nearest.walks import Pearson
 from lshlib.engine.rows import Arrays, Rows
 from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError, at_least_zero, unknown, whole_number
-from lshlib.helpers.words import counted
 from lshlib.helpers.workers import Workers
 from lshlib.recommend.person import NEW, Person
 from lshlib.recommend.recommender import Recommender
@@ -29,6 +28,7 @@ from lshlib.search.neighbor_measures import Baseline, choose_measure, rows_for
 
 FORMULAS = ("baseline", "weighted", "mean")
 INVERTING = 20  # putting a rating into an inverted index is taken to cost as much as reading this many
+MANY_VOTERS = 100  # a larger k is taken to cost no more, since few predictions have so many
 
 
 class Voters(NamedTuple):
@@ -40,7 +40,7 @@ class Voters(NamedTuple):
 
 
 @dataclass(kw_only=True, eq=False)
-class _KNN(Recommender):
+class KNN(Recommender):
     """Inside, x is the side that has neighbours and y the other: for `UserKNN`, users and items.
 
     `_side` has a row for each x. `_holders` has a row for each y, with the x that can vote on it.
@@ -81,12 +81,12 @@ class _KNN(Recommender):
         table = pd.DataFrame(
             {"neighbor": self._side.users[voters.positions], "similarity": voters.similarities}
         )
-        if self._by_item and any(self._titles(voters.positions)):
+        if self._by_item and ratings.catalogue is not None and any(self._titles(voters.positions)):
             table.insert(1, "title", self._titles(voters.positions))
         if not ratings.rated:
             return table
         _, y = self._sides(u, i)
-        return table.assign(rating=voters.ratings, baseline=self._sided.at(voters.positions, y))
+        return table.assign(rating=voters.ratings, baseline=self._side_baseline.at(voters.positions, y))
 
     def _voters(self, person: Person, items: np.ndarray) -> list[Voters]:
         """For each item, the neighbours who vote on the person's rating of it."""
@@ -103,27 +103,27 @@ class _KNN(Recommender):
         if self.formula not in FORMULAS:
             raise unknown("formula", self.formula, FORMULAS)
         default = "pearson-baseline" if ratings.rated and not self._by_item else "jaccard"
-        self._name = self.measure or default
-        self._measure = choose_measure(self._name, self.shrinkage)
+        self._measure_name = self.measure or default
+        self._measure = choose_measure(self._measure_name, self.shrinkage)
         if self._measure.is_distance:
-            raise InputError(f"{self._name} is a distance. Use jaccard or plain-cosine.")
+            raise InputError(f"{self._measure_name} is a distance. Use jaccard or plain-cosine.")
         if isinstance(self._measure, Pearson) and not ratings.rated:
             raise InputError(
-                f"{self._name} needs ratings, and this data has none. Use jaccard or plain-cosine."
+                f"{self._measure_name} needs ratings, and this data has none. Use jaccard or plain-cosine."
             )
         if ratings.rated:
             baseline = self._baseline
         else:
             baseline = Baseline(0, np.zeros(len(ratings.users)), np.zeros(len(ratings.items)))
         self._side = ratings.T if self._by_item else ratings
-        self._sided = baseline.T if self._by_item else baseline  # with a row for each x
+        self._side_baseline = baseline.T if self._by_item else baseline  # with a row for each x
         other = ratings if self._by_item else ratings.T
         self._holders = Rows.of(other.matrix, binary=False)
         self._listed = None
 
     @cached_property
     def _rows(self) -> Rows:
-        return rows_for(self._side.matrix, self._name, self._sided)
+        return rows_for(self._side.matrix, self._measure_name, self._side_baseline)
 
     @cached_property
     def _columns(self) -> Rows:
@@ -146,7 +146,7 @@ class _KNN(Recommender):
         if columns is not None:
             return self._compare(self._rows, x, columns)
         assert self._listed is not None
-        return _as_arrays(self._listed[x])
+        return as_arrays(self._listed[x])
 
     def _compare(self, queries: Rows, chosen: np.ndarray, columns: Rows) -> Arrays:
         """Each (k, row, similarity) where queries[chosen[k]] and the row are positively related."""
@@ -187,7 +187,7 @@ class _KNN(Recommender):
     @cached_property
     def _offsets(self) -> np.ndarray:
         """What is taken off each x's ratings to make its votes. The last place is for someone new."""
-        offsets = self._sided.rows if self.formula == "baseline" else np.zeros(len(self._side.users))
+        offsets = self._side_baseline.rows if self.formula == "baseline" else np.zeros(len(self._side.users))
         return np.append(offsets, 0)
 
     def _vote(
@@ -207,14 +207,14 @@ class _KNN(Recommender):
     def _combine(self, sums: np.ndarray, x_bias: Any, y_bias: Any) -> np.ndarray:
         """The predictions from the sums of their votes. NaN where nobody voted."""
         if not self._ratings.rated:
-            return _total_similarity(sums)
+            return total_similarity(sums)
         sums[sums[:, votes.VOTERS] == 0] = np.nan
         voters, weight, plain, weighted = sums.T
         if self.formula == "mean":
             return plain / voters
         if self.formula == "weighted":
             return weighted / weight
-        mean = self._sided.mean
+        mean = self._side_baseline.mean
         surprise = weighted - weight * (mean + y_bias)
         return mean + x_bias + y_bias + surprise / (weight + self.damping)
 
@@ -227,7 +227,7 @@ class _KNN(Recommender):
         distinct = x[bounds[:-1]]
         columns = self._columns_for(y)
         holders = self._holders_for(distinct, y)
-        costs = np.add.reduceat(holders.sizes[y] + min(self._k, 100), bounds[:-1])
+        costs = np.add.reduceat(holders.sizes[y] + min(self._k, MANY_VOTERS), bounds[:-1])
         if columns is not None:
             costs += walks.visits(self._rows.starts, self._rows.items, distinct, columns.sizes)
         sums = np.zeros((len(x), 4))
@@ -242,17 +242,19 @@ class _KNN(Recommender):
         with Workers(self.threads) as workers:
             workers.run(work, spans(costs, walks.TASK), "Predicting")
         estimates = np.empty(len(x))
-        estimates[order] = self._combine(sums, self._sided.rows[x], self._sided.columns[y])
+        estimates[order] = self._combine(sums, self._side_baseline.rows[x], self._side_baseline.columns[y])
         return estimates
 
     def _best(self, users: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
         """Rough scores find the few items that can make a list, and those are scored as by `predict`."""
         items_by_place = np.argsort(self._places)
         if self._by_item:
-            x, y = items_by_place, users
+            x = items_by_place
+            y = users
             rows = walks.inverted(self._holders.take(users))
         else:
-            x, y = users, np.arange(len(self._items))
+            x = users
+            y = np.arange(len(self._items))
             rows = Rows.of(self._side.matrix, binary=False)
         rule = self._rule(y)
         columns = self._columns_for(y)
@@ -267,7 +269,7 @@ class _KNN(Recommender):
             least = heaps[:, 0, KEY] if self._by_item else floors(rough, n)[:, None]
             a, b, _ = reaching(rough, least - rounding)
             sums = self._vote(similar, own, np.searchsorted(a, np.arange(len(own) + 1)), y[b], holders)
-            scores = self._combine(sums, self._sided.rows[own[a]], self._sided.columns[y[b]])
+            scores = self._combine(sums, self._side_baseline.rows[own[a]], self._side_baseline.columns[y[b]])
             if self._by_item:
                 return Scored(b, self._places[own[a]], scores)
             return Scored(some[a], self._places[b], scores)
@@ -289,8 +291,8 @@ class _KNN(Recommender):
         elif self.formula == "weighted":
             kind = votes.WEIGHTED_MEAN
         else:
-            bases = self._sided.mean + self._sided.columns[y]
-            return votes.Rule(votes.WEIGHTED_MEAN, float(self.damping), self._sided.rows, bases)
+            bases = self._side_baseline.mean + self._side_baseline.columns[y]
+            return votes.Rule(votes.WEIGHTED_MEAN, float(self.damping), self._side_baseline.rows, bases)
         return votes.Rule(kind, 0.0, np.zeros(len(self._side.users)), np.zeros(len(y)))
 
     def _bias(self, person: Person) -> float:
@@ -301,7 +303,7 @@ class _KNN(Recommender):
         for_users, _ = self._regularization
         return float(errors.sum() / max(len(errors) + for_users, 1))
 
-    def _spread(self, similar: Arrays, own: int) -> np.ndarray:
+    def _for_every_x(self, similar: Arrays, own: int) -> np.ndarray:
         """The similarities of one x as a number for every x. It is no neighbour of itself."""
         _, neighbors, values = similar
         similarities = np.zeros(len(self._side.users))
@@ -321,120 +323,12 @@ class _KNN(Recommender):
         return self._on_scale(scores)
 
 
-def _total_similarity(sums: np.ndarray) -> np.ndarray:
+def total_similarity(sums: np.ndarray) -> np.ndarray:
     """The score where there are no ratings to predict. NaN where nobody voted."""
     return np.where(sums[:, votes.VOTERS] > 0, sums[:, votes.WEIGHT], np.nan)
 
 
-def _as_arrays(similarities: sparse.csr_array) -> Arrays:
+def as_arrays(similarities: sparse.csr_array) -> Arrays:
     """The rows, columns and values of the entries, in the form of `_similar`."""
     entries = similarities.tocoo()
     return entries.row.astype(np.int32), entries.col.astype(np.int32), entries.data
-
-
-@dataclass(kw_only=True, eq=False)
-class UserKNN(_KNN):
-    """Predicts from the k most similar users v who rated the item; s is their similarity, above 0.
-
-    formula="mean":      Σ r_vi / their number
-    formula="weighted":  Σ s · r_vi / Σ s
-    formula="baseline":  b_ui + Σ s · (r_vi − b_vi) / (damping + Σ s)
-
-    The baseline is b_ui = mean + b_u + b_i, with the biases held back by `regularization` (users,
-    items). For data without ratings the score is Σ s. `measure` and `shrinkage` are those of
-    `lshlib.neighbors`: by default "pearson-baseline", and without ratings "jaccard".
-    """
-
-    _by_item = False
-
-    def _similar_to(self, person: Person) -> Arrays:
-        """Someone new is in no table of neighbours, and so is compared with everyone."""
-        if person.position != NEW:
-            return self._similar(np.array([person.position]), self._columns_among())
-        if self._ratings.rated and not person.rated and not self._measure.binary:
-            return self._jaccard(person)  # the model's measure needs ratings, and a set has none
-        baseline = self._sided._replace(rows=np.array([self._bias(person)]))
-        return self._compare(rows_for(person.row, self._name, baseline), np.array([0]), self._columns)
-
-    def _jaccard(self, person: Person) -> Arrays:
-        query = Rows.of(person.row, binary=True)
-        a, users, shared = walks.walk(get_measure("jaccard"), query, np.array([0]), self._holders.sets())
-        sizes = np.diff(self._ratings.matrix.indptr)[users]
-        return a, users, shared / (len(person.items) + sizes - shared)
-
-    def _newcomer_scores(self, person: Person) -> np.ndarray:
-        items = np.arange(len(self._items))
-        after_the_users = np.array([len(self._ratings.users)])
-        bounds = np.array([0, len(items)])
-        sums = self._vote(self._similar_to(person), after_the_users, bounds, items, self._holders)
-        if not person.rated:
-            return _total_similarity(sums)
-        return self._combine(sums, self._bias(person), self._sided.columns)
-
-    def _voters(self, person: Person, items: np.ndarray) -> list[Voters]:
-        similarities = self._spread(self._similar_to(person), person.position)
-        by_item = self._ratings.T.matrix
-        raters = [by_item[item : item + 1] for item in items]
-        return [self._nearest(similarities, row.indices, row.data) for row in raters]
-
-    def _reasons(self, person: Person, items: np.ndarray) -> list[str]:
-        reasons = []
-        for voters in self._voters(person, items):
-            verb = f"rated {voters.ratings.mean():.3g} on average" if self._ratings.rated else "chosen"
-            who = counted(len(voters.positions), "similar user")
-            reasons.append(f"{verb} by {who} (nearest: user {self._ratings.users[voters.positions[0]]})")
-        return reasons
-
-
-@dataclass(kw_only=True, eq=False)
-class ItemKNN(_KNN):
-    """Predicts from the k most similar items j that the user rated; s is their similarity, above 0.
-
-    formula="mean":      Σ r_uj / their number
-    formula="weighted":  Σ s · r_uj / Σ s
-    formula="baseline":  b_ui + Σ s · (r_uj − b_uj) / (damping + Σ s)
-
-    The options are those of `UserKNN`, but the default measure is always "jaccard".
-    """
-
-    _by_item = True
-
-    def _similar_to(self, person: Person) -> sparse.csr_array:
-        """A row for every item, which holds at least its similarities to the person's items."""
-        if self._listed is not None:
-            return self._listed
-        own = person.items.astype(np.int64)
-        k, items, values = self._similar(own, self._columns)  # a similarity is the same both ways
-        return sparse.csr_array((values, (items, own[k])), (len(self._items), len(self._items)))
-
-    def _newcomer_scores(self, person: Person) -> np.ndarray:
-        items = np.arange(len(self._items))
-        holders = Rows.of(person.row, binary=False)  # so the person is y = 0, and each item asks once
-        similar = _as_arrays(self._similar_to(person))
-        sums = self._vote(similar, items, np.arange(len(items) + 1), np.zeros_like(items), holders)
-        if not person.rated:
-            return _total_similarity(sums)
-        return self._combine(sums, self._sided.rows, self._bias(person))
-
-    def _voters(self, person: Person, items: np.ndarray) -> list[Voters]:
-        columns = self._columns_among(person.items)
-        found = []
-        for item in items:
-            similarities = self._spread(self._similar(np.array([item]), columns), item)
-            found.append(self._nearest(similarities, person.items, person.ratings))
-        return found
-
-    def _reasons(self, person: Person, items: np.ndarray) -> list[str]:
-        """They name the two voters that raise the score the most, or one if no second raises it."""
-        bias = self._bias(person)
-        reasons = []
-        for voters in self._voters(person, items):
-            lift = voters.similarities
-            if person.rated:
-                baselines = self._sided.mean + bias + self._sided.rows[voters.positions]
-                lift = lift * (voters.ratings - baselines)
-            most = np.argsort(-lift, kind="stable")[:2]
-            if lift[most[-1]] <= 0:
-                most = most[:1]
-            reasons.append(self._because_of(person, voters.positions[most]))
-        return reasons

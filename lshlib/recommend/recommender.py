@@ -234,15 +234,18 @@ class Recommender:
         return matrix.indices[matrix.indptr[user] : matrix.indptr[user + 1]]
 
     def _titles(self, items: np.ndarray) -> list[str]:
-        catalogue = self._ratings.catalogue
-        if catalogue is None or self._ratings.transposed:
+        """The items' names, with "" for one that has none."""
+        ratings = self._ratings
+        titles = ratings.item_titles if ratings.catalogue is None else ratings.catalogue["title"]
+        if titles is None or ratings.transposed:
             return [""] * len(items)
-        return list(catalogue["title"].reindex(self._items[items]).fillna(""))
+        return list(titles.reindex(self._items[items]).fillna(""))
 
     def _because_of(self, person: Person, items: np.ndarray) -> str:
         """A reason that names some of the person's own items."""
-        ids = self._items[items]
-        names = [title or f"item {i}" for title, i in zip(self._titles(items), ids, strict=True)]
+        names = []
+        for item, title in zip(self._items[items], self._titles(items), strict=True):
+            names.append(title or f"item {item}")
         if not person.rated:
             return f"goes with {' and '.join(names)}"
         ratings = person.ratings[np.searchsorted(person.items, items)]

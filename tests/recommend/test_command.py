@@ -39,6 +39,15 @@ def test_unseen_items_with_titles_and_reasons(model, reason, run):
     assert {row["item"]: row["reason"] for row in rows}["30"] == reason
 
 
+def test_names_from_a_column_serve_as_reasons_and_as_content(run, tmp_path):
+    (tmp_path / "movies.csv").unlink()
+    lines = ["user,item,title", "1,10,green tea", "2,10,green tea", "2,20,black tea", "3,30,rye bread"]
+    (tmp_path / "ratings.csv").write_text("\n".join(lines))
+    for model, reason in {"item": "goes with green tea", "content": "matches your profile on tea"}.items():
+        (row,), _ = run("--user", 1, "-n", 1, "--model", model)
+        assert (list(row), row["item"], row["reason"]) == (["item", "score", "reason"], "20", reason)
+
+
 def test_an_unknown_user_is_told_so(run):
     rows, said = run("--user", "01", "-n", "1")
     assert [row["title"] for row in rows] == ["Alien"]
