@@ -21,6 +21,8 @@ from lshlib.search.trimming import long_enough
 if TYPE_CHECKING:
     from lshlib.search.family_check import Verdict
 
+SETUP_COST = 50  # of the core's vectors for each rating, in the units of `on_core.is_small`
+
 
 def signatures(
     data: Any,
@@ -39,7 +41,8 @@ def signatures(
     """
     chosen = get_measure(measure)
     family = family_for(chosen, family, hyperplanes=hyperplanes, width=width)
-    length, seed = whole_number("length", length, 1, MAX_LENGTH), whole_number("The seed", seed, 0)
+    length = whole_number("length", length, 1, MAX_LENGTH)
+    seed = whole_number("The seed", seed, 0)
     matrix = load(data).matrix
     if not family.built_in or on_core.is_small(on_core.signing_cost(matrix, length)):
         return contracts.signatures(family, Vectors(matrix, chosen).for_signing(), length, seed)
@@ -52,14 +55,19 @@ def signatures(
 
 def similarity(data: Any, a: Iterable[Any], b: Iterable[Any], measure: Any = "jaccard") -> np.ndarray:
     """The exact similarity, or distance, of the users a[k] and b[k]."""
-    ratings, chosen = load(data), get_measure(measure)
-    matrix, (left, right) = ratings.matrix, (ratings.positions(ids) for ids in (a, b))
+    ratings = load(data)
+    chosen = get_measure(measure)
+    matrix = ratings.matrix
+    left = ratings.positions(a)
+    right = ratings.positions(b)
     if len(left) != len(right):
         raise InputError(f"a has {len(left):,} ids and b has {len(right):,}. Give as many of each.")
-    if on_core.is_small(50 * matrix.nnz + len(left) * on_core.pair_cost(matrix)):
+    if on_core.is_small(SETUP_COST * matrix.nnz + len(left) * on_core.pair_cost(matrix)):
         vectors = Vectors(matrix, chosen)
-        cuts = (slice(*span) for span in spans(vectors.sizes[left] + vectors.sizes[right] + 1, BATCH))
-        return np.concatenate([np.empty(0), *(vectors.scores(left[cut], right[cut]) for cut in cuts)])
+        scores = np.empty(len(left))
+        for start, stop in spans(vectors.sizes[left] + vectors.sizes[right] + 1, BATCH):
+            scores[start:stop] = vectors.scores(left[start:stop], right[start:stop])
+        return scores
     from lshlib.engine import verify
     from lshlib.engine.rows import Rows
 
@@ -83,11 +91,13 @@ def check_family(
     if not isinstance(family, str) or usercode.file_of(family):
         family = usercode.instance(family, (Family, Measure))
     if isinstance(family, Measure):
-        family, measure = None, family
-    chosen = get_measure(get_family(family, width=1).measure if measure is None else measure)
-    return examine(
-        family_for(chosen, family, width=width), chosen, load(data).matrix, whole_number("The seed", seed, 0)
-    )
+        measure = family
+        family = None
+    if measure is None:
+        measure = get_family(family, width=1).measure
+    chosen = get_measure(measure)
+    family = family_for(chosen, family, width=width)
+    return examine(family, chosen, load(data).matrix, whole_number("The seed", seed, 0))
 
 
 def compare_bandings(
