@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,7 @@ from lshlib.core.banding import Banding
 from lshlib.core.funnel import Pairs
 from lshlib.core.measures import Measure
 from lshlib.core.search import Vectors
-from lshlib.data.ids import encode, listed, locate
+from lshlib.data.ids import encode, listed
 from lshlib.data.loading import load
 from lshlib.data.ratings import Ratings
 from lshlib.engine.nearest.walks import Pearson
@@ -28,15 +26,16 @@ from lshlib.search.family_check import signs_rows_alone
 from lshlib.search.index import storage
 from lshlib.search.index.contents import IndexContents
 from lshlib.search.index.method import IndexMethod
-from lshlib.search.index.part import IndexPart
+from lshlib.search.index.one_row import answer_table, read_row
+from lshlib.search.index.part import IndexPart, spelling
 from lshlib.search.index.queries import IndexSearch
 from lshlib.search.neighbor_measures import rows_for
 from lshlib.search.neighbor_options import checked_k, require_ratings
-from lshlib.search.old_rows import HoldsRatings
-from lshlib.search.stacking import warn_if_apart
+from lshlib.search.old_rows import HoldsRatings, refuse_index
+from lshlib.search.stacking import matched_items
 
+TRIED_ROWS = 60  # on which a user's own family is tried
 Change = tuple[pd.Index, Ratings | None]  # the ids to remove, and then the rows to add
-_COLUMNS = {name: pd.Index(["b", name]) for name in ("similarity", "distance")}  # of one query's answer
 
 
 class Index(HoldsRatings):
@@ -60,11 +59,13 @@ class Index(HoldsRatings):
         memory: float | None = None,
     ) -> None:
         method = IndexMethod.of(measure, banding, shrinkage, seed, threads, memory)
+        Workers(threads)  # rejects a wrong number
+        refuse_index(data)
         ratings = load(data)
         require_ratings(ratings, measure, method.measure)
         plan = method.plan
         if plan is not None and not plan.family.built_in:
-            some = Vectors(ratings.matrix[:60], method.request.goal.measure).for_signing()
+            some = Vectors(ratings.matrix[:TRIED_ROWS], method.request.goal.measure).for_signing()
             if not signs_rows_alone(plan.family, some, plan.length):
                 raise InputError(
                     f"With {plan.family}, a row's hashes depend on the other rows, so new rows cannot "
@@ -81,9 +82,12 @@ class Index(HoldsRatings):
         self._revision = revision
         self._unsaved: list[Change] = []
 
+    def __len__(self) -> int:
+        return len(self._contents)
+
     def __repr__(self) -> str:
         method = self._contents.method
-        rows = counted(len(self._contents), "item" if self._contents.main.ratings.transposed else "user")
+        rows = counted(len(self), "item" if self._contents.main.ratings.transposed else "user")
         return f"Index of {rows} for {method.name}, by {method.plan or 'exact search'}"
 
     @property
@@ -106,13 +110,9 @@ class Index(HoldsRatings):
         `similar_pairs`. With `k=None` all of those are returned.
         """
         contents = self._contents
-        items, values = _entries(row, len(contents.items))
-        found = _answer(contents, _one_row(values, contents.method), items, k, threshold, radius, inclusive)
-        # With the names put in afterwards, this takes half the time, which counts in so short a search.
-        columns = {0: contents.ids.values.take(found.b), 1: found.score}
-        table = pd.DataFrame(columns, index=pd.RangeIndex(len(found.b)), copy=False)
-        table.columns = _COLUMNS[contents.method.score_column].view()
-        return table
+        rows, items = read_row(row, contents.method, len(contents.items))
+        found = _answer(contents, rows, items, k, threshold, radius, inclusive)
+        return answer_table(contents.ids.values.take(found.b), found.score, contents.method.score_column)
 
     def query_many(
         self,
@@ -127,15 +127,17 @@ class Index(HoldsRatings):
         contents = self._contents
         new = load(data)
         if len(new.users) > 1:  # one row may well have only new items
-            warn_if_apart(new.items, contents.items, int((locate(contents.items, new.items) >= 0).sum()))
+            matched_items(new.items, contents.items, transposed=new.transposed)  # for its warning
         rows = rows_for(new.matrix, contents.method.given)
-        found = _answer(contents, rows, new.items, k, threshold, radius, inclusive)
+        items = [spelling(item) for item in new.items.tolist()]
+        found = _answer(contents, rows, items, k, threshold, radius, inclusive)
         return pd.DataFrame(
             {"a": new.users[found.a], "b": contents.ids[found.b], contents.method.score_column: found.score}
         )
 
     def add(self, data: Any) -> None:
         """Add the rows of `data`, which is anything that `load` takes. A known id's row is replaced whole."""
+        refuse_index(data)
         ratings = load(data)
         require_ratings(ratings, self._contents.method.name, self._contents.method.measure)
         self._change((ratings.users, ratings))
@@ -145,11 +147,12 @@ class Index(HoldsRatings):
         wanted = listed(ids)
         if not len(wanted):
             return
-        wanted = encode(wanted).labels  # as `load` would spell them
-        unknown = wanted[~self._contents.has(wanted)]
+        codes, labels = encode(wanted, trim=False)  # as `load` would spell them
+        is_known = np.append(self._contents.has(labels), False)  # an empty id has the code −1
+        unknown = wanted[~is_known[codes]]
         if len(unknown):
             raise InputError(f"The id {quoted(unknown[0])} is not in the index, so nothing was removed.")
-        self._change((wanted, None))
+        self._change((labels, None))
 
     def _change(self, change: Change) -> None:
         self._contents = self._contents.changed(*change)
@@ -203,47 +206,10 @@ class Index(HoldsRatings):
         return index
 
 
-def _entries(row: Any, n_items: int) -> tuple[list[Any], np.ndarray]:
-    """The items and ratings of one query, in the order of the ids, as `load` would have them."""
-    if isinstance(row, Ratings) or getattr(row, "ndim", 1) > 1:
-        raise InputError("query takes one row. For a table or matrix of rows, use query_many.")
-    if isinstance(row, Mapping | pd.Series):
-        ratings = dict(row.items())
-    elif isinstance(row, set | frozenset):
-        ratings = dict.fromkeys(row, 1)
-    else:
-        ids = listed(row)
-        if (len(ids) and ids.dtype.kind in "fb") or (len(ids) == n_items and not ids.is_unique):
-            raise InputError("This looks like ratings, not item ids. Pass them as {item: rating}.")
-        ratings = dict.fromkeys(ids.tolist(), 1)
-    items = list(ratings)
-    with suppress(TypeError):  # numbers and text together stay as they came
-        items = sorted(items)
-    try:
-        values = np.array([ratings[item] for item in items], float)
-    except (TypeError, ValueError):
-        raise InputError("A query's ratings must be numbers.") from None
-    if np.isfinite(values).all():
-        return items, values
-    if np.isinf(values).any():
-        raise InputError("A query's ratings must be finite.")
-    rated = ~np.isnan(values)
-    return list(compress(items, rated)), values[rated]
-
-
-def _one_row(values: np.ndarray, method: IndexMethod) -> Rows:
-    """A row that has each of its columns, as the measure reads it."""
-    size = len(values)
-    if isinstance(method.measure, Pearson):
-        return rows_for(sparse.csr_array((values, np.arange(size), [0, size]), (1, size)), method.given)
-    row = Rows(np.array([0, size], np.uint64), np.arange(size, dtype=np.uint32), values, size)
-    return row.sets() if method.measure.binary else row
-
-
 def _answer(
     contents: IndexContents,
     rows: Rows,
-    items: pd.Index | list[Any],
+    items: list[str],
     k: int | None,
     threshold: float | None,
     radius: float | None,

@@ -14,7 +14,7 @@ from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search, SearchRun, goal_of
 from lshlib.search.groups import connected
-from lshlib.search.old_rows import indexed_rows
+from lshlib.search.old_rows import indexed_rows, refuse_data_as_measure, refuse_index
 from lshlib.search.top import closest
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ def similar_pairs(
 
     With a Dask `client` the search runs on its workers, which read Parquet `data` themselves.
     """
+    refuse_data_as_measure(measure)
     goal = goal_of(measure, threshold, radius, top, inclusive=inclusive, min_shared=min_shared)
     request = Request(goal, recall, banding, seed, memory, top)
     whole_number("max_pairs", max_pairs, 0)
@@ -71,8 +72,12 @@ def similar_pairs(
         raise InputError(f"top is above max_pairs, {max_pairs:,}. Lower the one or raise the other.")
     with Workers(threads) as workers:
         search = open_search(data, request, workers, client, against=against)
-        run = closest(search, request.top) if request.top else search.start()
-        table = search.table(run if request.top else _at_most(run, max_pairs))
+        if request.top:
+            run = closest(search, request.top)
+            table = search.table(run)
+        else:
+            run = search.start()
+            table = search.table(_at_most(run, max_pairs))
         table.attrs = {"plan": str(run.plan), "exact": run.plan.is_exact, "funnel": asdict(run.funnel)}
         if table.empty:
             table.attrs["hint"] = search.hint()
@@ -137,11 +142,15 @@ def open_search(
     **reading: Any,
 ) -> Search:
     """Read the sources for a search: here, or on the workers of a Dask client. An index is taken as it is."""
+    refuse_index(source)
     data = _read(source, client, items, reading)
     if against is None:
         return Search(data, request, workers)
     indexed = indexed_rows(against)
-    old = _read(against, client, items, reading) if indexed is None else _read(indexed, client, False, {})
+    if indexed is None:
+        old = _read(against, client, items, reading)
+    else:
+        old = _read(indexed, client, items=False, reading={})
     return Search(data, request, workers, against=old)
 
 

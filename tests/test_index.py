@@ -59,6 +59,61 @@ def test_a_threshold_is_strict_and_k_still_counts():
         index.query({"x"}, k=None)
 
 
+@pytest.mark.parametrize("measure", ["jaccard", "discrete-cosine"])
+def test_a_strict_threshold_keeps_the_largest_and_the_smallest_row_that_meet_it(measure):
+    """These differ from the query in as many items as can be, and each of those flips a parity."""
+    index = Index({size: set(range(size)) for size in range(1, 65)}, measure)
+    smallest = lshlib.similarity(index.ratings, [40], [32], measure)[0]
+    found = index.query(set(range(40)), threshold=smallest, inclusive=True, k=None)
+    assert sorted(found.b) == list(range(32, 51))
+
+
+@pytest.mark.parametrize("measure", ["jaccard", "plain-cosine"])
+def test_an_item_of_a_query_is_matched_however_it_is_written(measure):
+    index = Index({"ann": {"7", "caf\u00e9"}, "bo": {"x"}}, measure)
+    for items in {7, "cafe\u0301"}, {7.0, "caf\u00e9"}, {7, "7", "caf\u00e9"}:
+        assert index.query(items).to_numpy().tolist() == [["ann", 1]]
+    assert index.query_many({1: {"7", "cafe\u0301"}}).to_numpy().tolist() == [[1, "ann", 1]]
+
+
+@pytest.mark.parametrize("users", [[1, 2], ["ann", "bo"]])
+@pytest.mark.parametrize("item", ["x", "unknown"])
+def test_one_answer_is_an_ordinary_table(users, item):
+    index = Index({user: {"x", str(user)} for user in users})
+    found = index.query({item})
+    pd.testing.assert_frame_equal(found, index.query_many({0: {item}}).drop(columns="a"))
+    found.loc[5] = [users[0], 0.25]
+    found.columns.name = "changed"
+    assert index.query({item}).columns.name is None and index.ratings.users.tolist() == users
+
+
+@pytest.mark.parametrize("most_changes", [0, 10])
+def test_an_id_is_replaced_in_either_spelling_and_removed_with_its_spaces(most_changes, monkeypatch):
+    monkeypatch.setattr(contents, "MOST_CHANGES", most_changes)
+    index = Index(lshlib.load({1: {"Zo\u00eb", "a", "a "}}).T)
+    index.add({"Zoe\u0308": {2}})
+    index.remove("a ")
+    assert len(index) == index.ratings.matrix.shape[0] == 2
+    assert index.query({1}).b.tolist() == ["a"]
+    with pytest.raises(InputError, match="not in the index"):
+        index.remove([""])
+
+
+def test_what_is_in_the_wrong_place_gets_advice(tmp_path):
+    path = tmp_path / "shop.index"
+    index = Index(PEOPLE)
+    index.save(path)
+    for call in Index, index.add, lshlib.similar_pairs, lshlib.neighbors:
+        with pytest.raises(InputError, match="is an index.*Index.load"):
+            call(path)
+    for call in lshlib.similar_pairs, lshlib.neighbors:
+        for old in PEOPLE, index, str(path):
+            with pytest.raises(InputError, match="against="):
+                call(PEOPLE, old)
+    with pytest.raises(InputError, match="use query_many"):
+        index.query([{"x"}, {"y"}])
+
+
 def test_a_pearson_threshold_gives_all_the_neighbors_above_it():
     matrix = clustered(rows=200)
     everyone = lshlib.neighbors(matrix[:5], "pearson", against=matrix, k=200)
@@ -237,7 +292,9 @@ def test_the_command_makes_and_changes_an_index(tmp_path, monkeypatch):
     Path("one.csv").write_text("user,item\n1,a\n1,b\n2,b\n3,c\n")
     Path("two.csv").write_text("user,item\n2,d\n4,a\n")
     assert command("index", "kept", "--add", "one.csv").exit_code == 0
-    assert command("index", "kept", "--add", "two.csv", "--remove", 1, "--remove", 3).exit_code == 0
+    changed = command("index", "kept", "--add", "two.csv", "--remove", 1, "--remove", 3)
+    assert "Added 1 new user, and replaced the ratings of 1 known user." in changed.stderr
+    assert "Write --add before" in command("index", "kept", "two.csv").stderr
     assert command("index", "kept").stdout == "Index of 2 users for jaccard, by exact search\n"
     assert Index.load("kept").ratings.fingerprint == lshlib.load("two.csv").fingerprint
     before = {path: path.read_bytes() for path in map(Path, ["kept", "one.csv"])}
@@ -245,6 +302,8 @@ def test_the_command_makes_and_changes_an_index(tmp_path, monkeypatch):
         "kept --remove 2 --remove 9": "'9' is not in the index",
         "kept --remove 2 --add absent.csv": "No such file",
         "kept --add one.csv -m cosine": "index for jaccard",
+        "kept -m cosine": "index for jaccard",
+        "kept --add kept": "is an index",
         "one.csv --add two.csv": "not an index",
         "absent --remove 1": "No such file",
         "nowhere/kept --add one.csv": "folder that exists",

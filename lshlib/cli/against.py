@@ -10,6 +10,8 @@ from lshlib.helpers.usercode import file_of
 if TYPE_CHECKING:
     import pandas as pd
 
+TWO_FILES = "To compare the users of two files, write NEW --against OLD."
+
 against_flag = click.option(
     "--against",
     metavar="OLD",
@@ -31,7 +33,10 @@ def measure_for(given: str | None, against: str | None, items: bool) -> str:
     stored = str(header["settings"]["method"]["measure"])
     if file_of(stored):  # no index is saved with such a name, and it must not be run
         raise InputError(f"The index {against} is damaged: it names a file as its measure.")
-    return given or stored
+    if given:
+        return given
+    click.echo(f"The measure is that of the index: {stored}.", err=True)
+    return stored
 
 
 def warn_of_no_titles(new: Any, old: Any, items: bool) -> None:

@@ -5,11 +5,14 @@ from typing import Any
 
 import click
 
-from lshlib.cli.against import against_flag, measure_for, titled, warn_of_no_titles
+from lshlib.cli.against import TWO_FILES, against_flag, measure_for, titled, warn_of_no_titles
+from lshlib.cli.flags import KEEP_EXTRA_ARGUMENTS, output_flag, refuse_extra_argument, threads_flag
 from lshlib.cli.reading import read, reading_options
 
 
-@click.command(short_help="Print the nearest users of one user or of all, as CSV.")
+@click.command(
+    context_settings=KEEP_EXTRA_ARGUMENTS, short_help="Print the nearest users of one user or of all, as CSV."
+)
 @against_flag
 @click.option("--user", "row", metavar="ID", help="List only this user's neighbours. [default: everyone's]")
 @click.option("-k", type=click.IntRange(1), default=10, show_default=True, help="How many neighbours.")
@@ -21,10 +24,8 @@ from lshlib.cli.reading import read, reading_options
 )
 @click.option("--items", is_flag=True, help="Neighbours of items, not users. --user then names an item.")
 @click.option("--titles", is_flag=True, help="Put names beside the ids.")
-@click.option(
-    "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."
-)
-@click.option("--threads", type=int, help="How many threads to use. [default: all cores]")
+@output_flag
+@threads_flag
 @reading_options
 def neighbors(
     data: str,
@@ -49,7 +50,7 @@ def neighbors(
     from lshlib.search.neighbor_measures import choose_measure
     from lshlib.search.old_rows import indexed_rows
 
-    output = None if output == Path("-") else output
+    refuse_extra_argument(TWO_FILES)
     if output:
         check_output(output, data, measure)
     if output and against:
@@ -62,7 +63,11 @@ def neighbors(
         return ratings.T if items else ratings
 
     new = rows_of(data)
-    old = None if against is None else indexed_rows(against) or rows_of(against)
+    old = indexed_rows(against)
+    if old is not None:
+        click.echo(f"Read {old!r}", err=True)
+    elif against is not None:
+        old = rows_of(against)
     if titles:
         warn_of_no_titles(new, old, items)
     asked = None if row is None else [row]

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lshlib.cli.against import against_flag, measure_for, titled, warn_of_no_titles
+from lshlib.cli.against import TWO_FILES, against_flag, measure_for, titled, warn_of_no_titles
 from lshlib.cli.cluster import cluster_flags, connected
+from lshlib.cli.flags import KEEP_EXTRA_ARGUMENTS, output_flag, refuse_extra_argument, threads_flag
 from lshlib.cli.reading import reading_options
 from lshlib.helpers.errors import InputError
+from lshlib.helpers.usercode import file_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     from lshlib.search import Search, SearchRun
 
 
-@click.command()
+@click.command(context_settings=KEEP_EXTRA_ARGUMENTS)
 @against_flag
 @click.option(
     "-m",
@@ -70,10 +72,8 @@ if TYPE_CHECKING:
 @click.option(
     "-s", "--seed", type=int, default=0, show_default=True, help="The same seed gives the same pairs."
 )
-@click.option(
-    "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."
-)
-@click.option("--threads", type=int, help="How many threads to use. [default: all cores]")
+@output_flag
+@threads_flag
 @click.option(
     "--memory", type=float, metavar="GB", help="Memory for the search, not counting the ratings. [default: 2]"
 )
@@ -115,19 +115,26 @@ def pairs(
     from lshlib.search.top import closest
     from lshlib.similar import open_search
 
+    refuse_extra_argument(TWO_FILES)
     banding = _banding(by_hand)
     if [exact, recall is not None, banding is not None].count(True) > 1:
         raise InputError("Give only one of --recall, --exact, and --rows with --bands.")
     if groups and against:
-        raise InputError("Groups are made within one data set. Leave out --groups or --against.")
+        raise InputError(
+            "--groups cannot be used with --against, because groups are made within one data set. Leave out "
+            "--groups for the pairs of a new and an old row, or put both files into one and group that."
+        )
     measure = measure_for(measure, against, items)
+    if measure.startswith("pearson") and not file_of(measure):
+        raise InputError(
+            f"{measure} is a measure of `lshlib neighbors` only. For pairs, give another, such as -m cosine."
+        )
     goal = goal_of(measure, threshold, radius, top, inclusive=inclusive, min_shared=min_shared)
     request = Request(goal, 1 if exact else recall, banding, seed, memory, top)
     if explain and top:
         raise InputError(
             "The plan for --top depends on the threshold that it comes to. Explain a --threshold."
         )
-    output = None if output == Path("-") else output
     if output:
         check_output(output, data)
     if output and against:
@@ -147,20 +154,22 @@ def pairs(
         if top:
             run = closest(search, top)
             (best,) = run
-            tables = [linked(search.data.users, [(best.a, best.b)]) if groups else search.table([best])]
+            table = linked(search.data.users, [(best.a, best.b)]) if groups else search.table([best])
+            tables = [table]
         elif groups:
             table, run = groups_of(search)
             tables = [table]
         else:
             run = search.start()
             tables = _tables(search, run)
-        write((titled(one, search.data, search.against) if titles else one for one in tables), output)
+        if titles:
+            tables = (titled(one, search.data, search.against) for one in tables)
+        write(tables, output)
 
         click.echo(pairs_summary.summary(search, run, of_items=items, hints=not (top or groups)), err=True)
         if top:
             click.echo(pairs_summary.about_top(search, best.score), err=True)
         if groups:
-            (table,) = tables
             click.echo(pairs_summary.about_groups(search, table, of_items=items), err=True)
 
 
@@ -182,7 +191,7 @@ def _tables(search: "Search", run: "SearchRun") -> Iterator["pd.DataFrame"]:
     for batch in batches:
         held.append(batch)
         if run.funnel.found > MAX_PAIRS:
-            expected = float(f"{search.backend.expected_pairs(run.goal) or 0:.1g}")
+            expected = float(f"{search.backend.expected_pairs(run.goal) or 0:.1g}")  # to one digit
             guess = f", perhaps {expected:,.0f}" if expected > 2 * MAX_PAIRS else ""
             click.echo(
                 f"More than {MAX_PAIRS:,} pairs{guess}: writing them as found, not best first. "

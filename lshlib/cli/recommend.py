@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from lshlib.cli.flags import output_flag
 from lshlib.cli.reading import read, reading_options
 
 _MODELS = {
@@ -29,9 +30,7 @@ _MODELS = {
 @click.option(
     "--titles", is_flag=True, help="Add the items' names, even those from a column of the ratings file."
 )
-@click.option(
-    "-o", "--output", type=Path, metavar="FILE", help="Write a .csv, .csv.gz, .tsv, .parquet or .xlsx file."
-)
+@output_flag
 @reading_options
 def recommend(
     data: str,
@@ -56,7 +55,6 @@ def recommend(
     import lshlib
     from lshlib.cli.writing import check_output, with_titles, write
 
-    output = None if output == Path("-") else output
     if output:
         check_output(output, data)
     ratings = read(data, reading)

@@ -23,6 +23,7 @@ from lshlib.helpers.workers import Workers
 
 BLOCK = 8192  # rows whose sums stay in the cache
 TRACE = 1e-300  # a weight that marks a row as met, and adds nothing
+STRICT = 16  # differing items: the parities of unlike sets differ in more bits, unless the sets are tiny
 
 
 class Needs(NamedTuple):
@@ -172,7 +173,7 @@ def _by_items(
     """
     starts, items, values = queries
     total, _, constant = needs.bound
-    found = [0][:0]  # an empty list that numba knows to be of integers
+    found = [0 for _ in range(0)]  # how numba is told the type of an empty list
     for query in range(len(chosen)):
         x = query_norms[query]
         own = slice(starts[chosen[query]], starts[chosen[query] + 1])
@@ -211,7 +212,7 @@ def _by_buckets(
     bands, n_live = keys.shape
     firsts = np.empty(bands, np.int64)
     ends = np.empty(bands, np.int64)
-    found = [0][:0]  # an empty list that numba knows to be of integers
+    found = [0 for _ in range(0)]  # how numba is told the type of an empty list
     for query in range(len(query_keys)):
         for band in range(bands):
             firsts[band] = band * n_live + np.searchsorted(keys[band], query_keys[query, band], "left")
@@ -221,6 +222,21 @@ def _by_buckets(
         own = items[starts[chosen[query]] : starts[chosen[query] + 1]]
         _collect(found, query, own, x, x, lists, members.ravel(), facts, needs, False)
     return np.array(found)
+
+
+@register_jitable
+def _most_differing(x: float, needs: Needs) -> float:
+    """The most items in which a set of x items can differ from one that meets the goal.
+
+    The other has from share · x to x / share items. The limit is convex in that size, so an end has the most.
+    """
+    if not needs.binary or needs.share == 0:
+        return np.inf
+    smallest = x * needs.share
+    largest = x / needs.share
+    from_smallest = x + smallest - 2 * least_dot(needs.bound, x, smallest)
+    from_largest = x + largest - 2 * least_dot(needs.bound, x, largest)
+    return max(from_smallest, from_largest)
 
 
 @register_jitable
@@ -246,6 +262,8 @@ def _collect(
     places, ends, weights = lists
     norms, parities = facts
     parity = _parity(items)
+    most_differing = _most_differing(x, needs)
+    is_strict = most_differing < STRICT  # then the parities alone rule out most of a list
     sums = np.zeros(BLOCK)
     met = np.empty(BLOCK + 1, np.uint32)
     for base in range(0, len(norms), BLOCK):
@@ -258,10 +276,13 @@ def _collect(
                 slot = np.uint64(members[place] - base)
                 if slot >= BLOCK:
                     break
+                row = members[place]
+                place += np.uint64(1)
+                if is_strict and popcount(parity ^ parities[row]) > most_differing:
+                    continue
                 met[n_met] = slot
                 n_met += sums[slot] == 0
                 sums[slot] += weight
-                place += np.uint64(1)
             places[number] = place
         if everyone:
             n_met = min(BLOCK, len(norms) - base)

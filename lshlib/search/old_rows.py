@@ -1,9 +1,14 @@
-"""What `against` can be besides a source of ratings: an index, or an index's file."""
+"""What `against` can be besides a source of ratings: an index, or its file. And advice if it is misplaced."""
 
+import os
 from abc import ABC, abstractmethod
 from typing import Any
 
+import pandas as pd
+
 from lshlib.data.ratings import Ratings
+from lshlib.helpers.errors import InputError
+from lshlib.helpers.files import existing
 from lshlib.search.index import storage
 
 
@@ -22,3 +27,24 @@ def indexed_rows(against: Any) -> Ratings | None:
     if storage.is_index(against):
         return storage.read(against, with_tables=False).ratings
     return None
+
+
+def refuse_index(data: Any) -> None:
+    """`load` would take a saved index for damaged text."""
+    try:
+        is_index = storage.is_index(data)
+    except OSError:
+        return  # `load` says why it cannot be read
+    if is_index:
+        raise InputError(
+            f"{data} is an index, not a file of ratings. Compare other data with it by --against. "
+            "In Python, Index.load opens it, and its `ratings` are the rows that it holds."
+        )
+
+
+def refuse_data_as_measure(measure: Any) -> None:
+    """For a call such as similar_pairs(new, old)."""
+    is_data = isinstance(measure, Ratings | HoldsRatings | pd.DataFrame | dict)
+    path = existing(measure) if isinstance(measure, str | os.PathLike) else None
+    if is_data or (path is not None and path.suffix not in ("", ".py")):
+        raise InputError("The second argument is the measure. Give other data to compare with as against=...")

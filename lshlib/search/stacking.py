@@ -15,28 +15,41 @@ ALMOST_NONE = 0.05  # of the items of the side that has fewer
 
 
 def stacked(new: Ratings, old: Ratings) -> sparse.csr_array:
-    """The new rows on top of the old, with the columns that one file with all of them would have."""
-    items, new_places, old_places = matched_items(new.items, old.items)
-    parts = [renumbered(new.matrix, new_places, len(items)), renumbered(old.matrix, old_places, len(items))]
-    return sparse.vstack(parts, format="csr")
+    """The new rows on top of the old, with a warning if the two share almost no items."""
+    items, matrix = stacked_with_items(new, old)
+    _warn_if_apart(new.items, old.items, len(items), new.transposed)
+    return matrix
 
 
-def matched_items(new: pd.Index, old: pd.Index) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+def stacked_with_items(top: Ratings, bottom: Ratings) -> tuple[pd.Index, sparse.csr_array]:
+    """The items that one file with the rows of both would have, and those rows with these columns."""
+    items, top_places, bottom_places = united(top.items, bottom.items)
+    upper = renumbered(top.matrix, top_places, len(items))
+    lower = renumbered(bottom.matrix, bottom_places, len(items))
+    return items, sparse.vstack([upper, lower], format="csr")
+
+
+def matched_items(
+    new: pd.Index, old: pd.Index, *, transposed: bool = False
+) -> tuple[pd.Index, np.ndarray, np.ndarray]:
     """`united`, with a warning if the two sides share almost no items."""
     items, new_places, old_places = united(new, old)
-    warn_if_apart(new, old, len(new) + len(old) - len(items))
+    _warn_if_apart(new, old, len(items), transposed)
     return items, new_places, old_places
 
 
-def warn_if_apart(new: pd.Index, old: pd.Index, n_shared: int) -> None:
-    if n_shared < ALMOST_NONE * min(len(new), len(old)):
-        warnings.warn(
-            f"The new rows have {counted(len(new), 'item')}, such as {quoted(new[0])}, and the old rows "
-            f"{len(old):,}, such as {quoted(old[0])}, but they share {n_shared:,}. Items are matched by id, "
-            "so check that both sides use the same ids, and that the right columns were read.",
-            DataWarning,
-            stacklevel=2,
-        )
+def _warn_if_apart(new: pd.Index, old: pd.Index, n_united: int, transposed: bool) -> None:
+    n_shared = len(new) + len(old) - n_united
+    if n_shared >= ALMOST_NONE * min(len(new), len(old)):
+        return
+    noun = "user" if transposed else "item"
+    warnings.warn(
+        f"The new data has {counted(len(new), noun)}, such as {quoted(new[0])}, and the old data "
+        f"{len(old):,}, such as {quoted(old[0])}, but they share {n_shared:,}. They are matched by id, "
+        "so check that both sides use the same ids, and that the right columns were read.",
+        DataWarning,
+        stacklevel=2,
+    )
 
 
 def united(first: pd.Index, second: pd.Index) -> tuple[pd.Index, np.ndarray, np.ndarray]:

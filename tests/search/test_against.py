@@ -111,6 +111,8 @@ def test_sides_without_common_items_get_a_warning_and_a_hint(either):
     with pytest.warns(lshlib.DataWarning, match="such as 'm1'.*such as '1'.*share 0"):
         found = lshlib.similar_pairs({1: {"m1", "m2"}, 2: {"m1", "m2"}}, against={1: {1, 2}, 2: {1, 2}})
     assert found.empty and "highest similarity is 0." in found.attrs["hint"]
+    with pytest.warns(lshlib.DataWarning, match="has 1 user, such as 'ann'"):
+        lshlib.similar_pairs(lshlib.load({"ann": {1}}).T, against=lshlib.load({"bo": {1}}).T)
 
 
 @pytest.mark.parametrize("options", [{}, {"top": 2}, {"banding": Banding(rows=1, bands=2)}])
@@ -161,8 +163,12 @@ def test_the_commands_take_ratings_or_an_index_with_its_measure_and_titles(name,
     for old in ("old.csv", "old.index"):
         assert "part of the input" in command(name, "new.csv", "--against", old, "-o", old).stderr
     assert "index of users" in command(name, "new.csv", "--against", "old.index", "--items").stderr
+    assert "NEW --against OLD" in command(name, "new.csv", "old.csv").stderr
+    assert "is an index" in command(name, "old.index").stderr
 
 
-def test_groups_are_refused(files):
+def test_groups_and_a_correlation_are_refused_for_pairs(files):
     refused = command("pairs", "new.csv", "--against", "old.csv", "--groups")
     assert refused.exit_code == 1 and "within one data set" in refused.stderr
+    command("index", "old.index", "--add", "old.csv", "-m", "pearson")
+    assert "-m cosine" in command("pairs", "new.csv", "--against", "old.index").stderr

@@ -9,14 +9,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from lshlib.core.families import Hyperplanes, MinHash, StableProjections
 from lshlib.data.ids import encode
 from lshlib.data.ratings import Ratings
 from lshlib.search.index.method import IndexMethod
 from lshlib.search.index.part import IndexPart
-from lshlib.search.stacking import renumbered, united
+from lshlib.search.stacking import renumbered, stacked_with_items, united
 
 MOST_CHANGES = 0.02  # of the main part's rows, before it is built again
 
@@ -57,7 +56,7 @@ class IndexContents:
 
     @cached_property
     def id_order(self) -> np.ndarray:
-        """For each of `ids`, a number that sorts as the id does."""
+        """For each of `ids`, a number that sorts as the id does. A recent id gets a fraction."""
         order = np.arange(len(self.main.ids), dtype=float)
         if self.recent is None or not len(self.recent.ids):
             return order
@@ -65,7 +64,7 @@ class IndexContents:
         return np.concatenate([order, np.searchsorted(self.main.ids, self.recent.ids) - 1 + fractions])
 
     def has(self, ids: pd.Index) -> np.ndarray:
-        in_main = np.append(self.kept, False)[self.main.find(ids)]
+        in_main = np.append(self.kept, False)[self.main.find(ids)]  # the extra place is for −1
         return in_main if self.recent is None else in_main | (self.recent.find(ids) >= 0)
 
     def changed(self, removed: pd.Index, added: Ratings | None = None) -> "IndexContents":
@@ -155,18 +154,17 @@ def _marked(rows: np.ndarray, n_rows: int) -> np.ndarray:
 
 
 def _together(first: Ratings, second: Ratings) -> Ratings:
-    """What `load` would make of the rows of both, which have no id in common."""
-    items, *columns = united(first.items, second.items)
-    users, *rows = united(first.users, second.users)
-    parts = [
-        renumbered(one.matrix, places, len(items))
-        for one, places in zip((first, second), columns, strict=True)
-    ]
-    matrix = sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(rows), kind="stable")]
+    """What `load` would make of the rows of both. If they have an id in common, the second's row counts."""
+    items, both = stacked_with_items(first, second)
+    users, first_places, second_places = united(first.users, second.users)
+    source = np.empty(len(users), np.int64)  # each user's row in `both`
+    source[first_places] = np.arange(len(first_places))
+    source[second_places] = len(first_places) + np.arange(len(second_places))
+    matrix = both[source]
     together = replace(first, matrix=matrix, users=users, items=items, rated=first.rated or second.rated)
     if not second.titled:
         return together
-    titles = pd.Series([*first.titles(), *second.titles()], users[np.concatenate(rows)])
+    titles = pd.Series(np.array(first.titles() + second.titles(), object)[source], users)
     if first.transposed:
         return replace(together, catalogue=None, item_titles=titles)
     return replace(together, user_titles=titles)

@@ -1,13 +1,13 @@
 """One part of an index: some rows, and the tables to look them up in."""
 
-from contextlib import suppress
+import unicodedata
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lshlib.data.ids import locate
+from lshlib.data.ids import cell_text, locate
 from lshlib.data.ratings import Ratings
 from lshlib.engine.lookup import BucketLists, ItemLists, RowFacts
 from lshlib.engine.nearest.exact import Nearest
@@ -16,6 +16,11 @@ from lshlib.engine.signing import sign
 from lshlib.helpers.workers import Workers
 from lshlib.search.index.method import IndexMethod
 from lshlib.search.neighbor_measures import rows_for
+
+
+def spelling(item: Any) -> str:
+    """One text for all the ways to write an id: 7, 7.0 and "7", or é as one character and as two."""
+    return unicodedata.normalize("NFC", cell_text(item))
 
 
 class IndexPart:
@@ -65,18 +70,24 @@ class IndexPart:
         return np.diff(self.tables.starts) if isinstance(self.tables, ItemLists) else self.rows.holders
 
     @cached_property
-    def _column_of(self) -> dict[Any, int]:
-        return {item: column for column, item in enumerate(self.ratings.items.tolist())}
+    def _column_of(self) -> dict[str, int]:
+        return {spelling(item): column for column, item in enumerate(self.ratings.items.tolist())}
 
-    def columns(self, items: pd.Index | list[Any]) -> np.ndarray:
-        """The column of each item, and −1 for an unknown one. For one query's list, pandas is too slow."""
-        if isinstance(items, list):
-            with suppress(KeyError):
-                return np.array([self._column_of[item] for item in items], np.int64)
-        return locate(self.ratings.items, items)
+    def columns(self, spellings: list[str]) -> np.ndarray:
+        """The column of each item, and −1 for an unknown one."""
+        column_of = self._column_of
+        return np.array([column_of.get(item, -1) for item in spellings], np.int64)
 
     def find(self, ids: pd.Index) -> np.ndarray:
-        """The rows with these ids, and −1 for an unknown id. `locate` would hash all the ids first."""
+        """The rows with these ids, and −1 for an unknown id."""
+        if not pd.api.types.is_string_dtype(ids):
+            return self._find_as_written(ids)
+        composed = self._find_as_written(ids.str.normalize("NFC"))
+        decomposed = self._find_as_written(ids.str.normalize("NFD"))
+        return np.maximum.reduce([self._find_as_written(ids), composed, decomposed])
+
+    def _find_as_written(self, ids: pd.Index) -> np.ndarray:
+        """By binary search where that can be done, since `locate` would first hash all the part's ids."""
         if ids.dtype != self.ratings.users.dtype or not len(self.ids):
             return locate(self.ratings.users, ids)
         wanted = ids.to_numpy()

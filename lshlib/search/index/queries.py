@@ -5,10 +5,9 @@ from the same sum, so that an answer does not depend on which part holds a row.
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from lshlib.core.funnel import Pairs
 from lshlib.core.measures import Goal, Measure
@@ -49,23 +48,22 @@ class _Matches(NamedTuple):
 
 
 class IndexSearch:
-    """One search for the rows `asked`, whose columns are `items`. In its pairs, a is a query's number."""
+    """One search for the rows `asked`, whose columns have the spellings `items`.
 
-    def __init__(
-        self, contents: IndexContents, asked: Rows, items: pd.Index | list[Any], workers: Workers
-    ) -> None:
+    In its pairs, a is a query's number.
+    """
+
+    def __init__(self, contents: IndexContents, asked: Rows, items: list[str], workers: Workers) -> None:
         self._contents = contents
         self._measure = contents.method.measure
         self._workers = workers
         self._n_asked = len(asked)
-        few_and_short = len(asked) <= FEW_QUERIES and len(asked.items) <= SHORT * len(asked)
-        is_built_in = isinstance(self._measure, Measure) and self._measure.built_in
-        self._suits_first_tries = few_and_short and is_built_in and not self._measure.is_distance
-        queries = _over(contents.main, asked, items)
+        self._n_entries = len(asked.items)
+        queries = _in_columns_of(contents.main, asked, items)
         self._parts = [(contents.main, queries)]
         if contents.recent is not None:
             if contents.items is not contents.main.ratings.items:
-                queries = _over(contents.recent, asked, items)
+                queries = _in_columns_of(contents.recent, asked, items)
             self._parts.append((contents.recent, queries))
         plan = contents.method.plan
         if plan is not None:
@@ -78,11 +76,13 @@ class IndexSearch:
             return self._looked_up(waiting, goal, k)
         if isinstance(self._measure, Pearson):
             return self._nearest(waiting, goal, k)
+        if k is None:
+            return self._looked_up(waiting, goal, k)
         done = []
-        if k is not None and self._suits_first_tries:
+        if self._suits_first_tries():
             # A high threshold is quick to look up, and a query with k rows above it has found its nearest.
-            for part in FIRST_TRIES:
-                found = self._looked_up(waiting, goal.at(goal.threshold + part * (1 - goal.threshold)), k)
+            for step in FIRST_TRIES:
+                found = self._looked_up(waiting, goal.at(goal.threshold + step * (1 - goal.threshold)), k)
                 counts = np.bincount(found.a, minlength=self._n_asked)
                 if (counts == k).all():
                     return found
@@ -92,6 +92,11 @@ class IndexSearch:
             done.append(self._looked_up(waiting, goal, k) if has_limit else self._nearest(waiting, goal, k))
         found = Pairs.joined(done)
         return found.where(np.argsort(found.a, kind="stable"))
+
+    def _suits_first_tries(self) -> bool:
+        measure = self._measure
+        few_and_short = self._n_asked <= FEW_QUERIES and self._n_entries <= SHORT * self._n_asked
+        return few_and_short and isinstance(measure, Measure) and measure.built_in and not measure.is_distance
 
     def _looked_up(self, waiting: np.ndarray, goal: Goal, k: int | None) -> Pairs:
         needs = self._contents.method.needs(goal)
@@ -121,9 +126,12 @@ class IndexSearch:
         """A query asks again for more while its last neighbour meets the goal, and too few are kept."""
         found = []
         for part, queries in self._parts:
-            width = (k or 0) + SPARE
-            if k and self._measure.binary and not self._contents.n_removed:
+            if k is None:
+                width = SPARE
+            elif self._measure.binary and not self._contents.n_removed:
                 width = k  # counts are exact, and every row is kept
+            else:
+                width = k + SPARE
             asking = waiting
             while len(asking) and len(part.rows.live):
                 some = queries.take(asking)
@@ -131,7 +139,9 @@ class IndexSearch:
                 matches = self._verified(part, queries, asking[a], b, goal, score)
                 n_near = np.bincount(asking[a[goal.accepts(score)]], minlength=self._n_asked)
                 n_kept = np.bincount(matches.a, minlength=self._n_asked)
-                wants_more = (n_near == width) & (n_kept < (k or np.inf))
+                wants_more = n_near == width
+                if k is not None:
+                    wants_more &= n_kept < k
                 found.append(matches.where(~wants_more[matches.a]))
                 asking = np.flatnonzero(wants_more)
                 width *= GROWTH
@@ -155,7 +165,8 @@ class IndexSearch:
             nearness = correlations
         else:
             dots = dots_between(queries.rows, a, part.rows, b)
-            x, y = queries.squared_norms[a], part.rows.squared_norms[b]
+            x = queries.squared_norms[a]
+            y = part.rows.squared_norms[b]
             score = contracts.scores(self._measure, dots, x, y)
             nearness = -score if self._measure.is_distance else score
             if not part.nearest.own:  # a score can round two keys to one, and the search goes by the key
@@ -177,12 +188,12 @@ class IndexSearch:
         a, b, score, nearness = matches
         order = np.lexsort((self._contents.id_order[b], -nearness, a))
         if k is not None:
-            place = np.arange(len(a)) - np.searchsorted(a[order], a[order])
+            place = np.arange(len(a)) - np.searchsorted(a[order], a[order])  # within its query's answer
             order = order[place < k]
         return Pairs(a, b, score).where(order)
 
 
-def _over(part: IndexPart, asked: Rows, items: pd.Index | list[Any]) -> Queries:
+def _in_columns_of(part: IndexPart, asked: Rows, items: list[str]) -> Queries:
     """The rows with the part's columns. Their other items count in their squared norms only."""
     column = part.columns(items)[asked.items]
     starts = asked.starts
@@ -193,8 +204,8 @@ def _over(part: IndexPart, asked: Rows, items: pd.Index | list[Any]) -> Queries:
         starts = np.concatenate([[0], np.cumsum(known)])[starts].astype(np.uint64)
         values = values[known] if len(values) else values
     rows = Rows(starts, column.astype(np.uint32), values, part.rows.n_items)
-    numbers = np.arange(len(asked))
-    return Queries(rows, numbers, asked.squared_norms, np.full(len(asked), -1))
+    none_is_indexed = np.full(len(asked), -1)
+    return Queries(rows, np.arange(len(asked)), asked.squared_norms, none_is_indexed)
 
 
 def _within_limit(batches: Iterable[Pairs]) -> Pairs:

@@ -137,10 +137,10 @@ def _opened(name: str | os.PathLike) -> Iterator[tuple[BufferedReader, dict[str,
     """The file at its first array, and its header. The file is known to be as long as the header says."""
     path = existing(name)
     if path is None:
-        raise InputError(f"No such file: {name}.")
+        raise InputError(f"No such file: {name}. To make an index, run `lshlib index FILE --add DATA`.")
     if not is_index(path):
         raise InputError(
-            f"{path.name} is not an index of lshlib, or its first bytes are damaged. "
+            f"{name} is not an index of lshlib, or its first bytes are damaged. "
             "Make one with `lshlib index NEW-FILE --add DATA`, or with Index(data).save."
         )
     with path.open("rb") as file:
