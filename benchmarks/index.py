@@ -39,7 +39,7 @@ def timed(call: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def best_of_three(call: Callable[[], Any]) -> tuple[Any, float]:
-    """For reading a file: the first time also pays for memory that the process never had."""
+    """The first time also pays for memory that the process never had."""
     return min((timed(call) for _ in range(3)), key=lambda both: both[1])
 
 
@@ -62,9 +62,10 @@ class Job:
         self.columns = [
             self.new.matrix.indices[start:stop] for start, stop in pairwise(self.new.matrix.indptr)
         ]
-        self.n_true = len(
-            lshlib.similar_pairs(self.new, against=self.old, threshold=threshold, recall=1, max_pairs=10**8)
-        )
+        join = partial(lshlib.similar_pairs, threshold=threshold, max_pairs=10**8)
+        self.n_true = len(join(self.new, against=self.old, recall=1))
+        _, self.against_seconds = best_of_three(lambda: len(join(self.new, against=self.old)))
+        _, self.whole_seconds = best_of_three(lambda: len(join(decks)))
 
     def verified(self, query: int, candidates: Any = None) -> np.ndarray:
         """Those of the candidates, or of all old rows, that are above the threshold."""
@@ -160,7 +161,9 @@ def main() -> None:
                     lines += theirs(job, libraries[name](goal, banding.rows))
         print(
             f"\n{len(job.new.users):,} decks against {len(job.old.users):,}, above a Jaccard similarity of "
-            f"{threshold:g}: {job.n_true:,} true pairs.\n"
+            f"{threshold:g}: {job.n_true:,} true pairs. With no index, `similar_pairs` takes "
+            f"{job.against_seconds:.2f} s for them, which is {job.against_seconds / job.whole_seconds:.2f} "
+            f"of the {job.whole_seconds:.2f} s for all pairs of all decks.\n"
         )
         print(markdown(["Library", "Setting", *header], lines), flush=True)
 

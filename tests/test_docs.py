@@ -39,6 +39,7 @@ def scratch(tmp_path, monkeypatch):
     ratings = {"userId": entries.row + 1, "movieId": entries.col + 1, "rating": entries.data, "timestamp": 0}
     table = pd.DataFrame(ratings)
     table.to_csv("ratings.csv", index=False)
+    table[table.userId > 40].to_csv("last-month.csv", index=False)
     table.to_parquet("ratings-parquet", partition_cols=["timestamp"])
     np.save("user_movie_rating.npy", table.iloc[:, :3])
     movies = [(n, f"Movie {n}", ["Comedy", "Drama|War", "Drama"][n % 3]) for n in range(1, 61)]
