@@ -7,7 +7,7 @@ import click
 
 from lshlib.cli.cluster import cluster_flags, connected
 from lshlib.cli.reading import reading_flags
-from lshlib.helpers.words import shell_word
+from lshlib.helpers.words import counted, shell_word
 
 if TYPE_CHECKING:
     from lshlib.study.running.sweeping import Summary
@@ -61,7 +61,7 @@ def sweep(
             data_options=reading,
             reports=reports or None,
             jobs=cluster.get("workers") if jobs is None else jobs,
-            executor=client and client.get_executor(pure=False),
+            executor=client.get_executor(pure=False) if client else None,
             log=lambda line: click.echo(line, err=True),
         )
     conclude(summary)
@@ -75,7 +75,7 @@ def conclude(summary: "Summary") -> None:
     click.echo(summary.index.resolve())
     if summary.failures:
         raise click.ClickException(
-            f"{len(summary.failures)} of the notebooks failed. Sweep again to retry them."
+            f"{counted(len(summary.failures), 'notebook')} failed. Mend the cause, and sweep again."
         )
 
 
@@ -91,5 +91,8 @@ def init(folder: Path) -> None:
     written, kept = copy_templates(folder)
     for path in kept:
         click.echo(f"Kept your version of {path}")
-    click.echo(f"Copied {len(written)} files. Next:" if written else "All files were there already. Next:")
+    if written:
+        click.echo(f"Copied {counted(len(written), 'file')}. Next:")
+    else:
+        click.echo("All files were there already. Next:")
     click.echo(f"  cd {shell_word(str(folder))}\n  lshlib sweep params/quick.yml")

@@ -15,6 +15,10 @@ from lshlib.study.notebook import session
 from lshlib.study.params.schema import Data
 from lshlib.study.results import store
 
+# Data that took longer than this to read is left on a shelf, from which the notebooks get it sooner.
+_SHELF_SECONDS = 0.1
+_SHELF_SECONDS_PER_RATING = 1e-7
+
 
 def find_file(name: str | Path, beside: Path) -> Path | None:
     """A file or folder that a params file names: beside it, or else in the current folder."""
@@ -58,16 +62,19 @@ class Sources:
         """The ratings, with a row for each thing compared. The last ones are kept until `forget`."""
         if (name, first) not in self._last:
             self.forget()
-            source, again = self.parameters(name, first), first or (name, first) in self._described
+            source = self.parameters(name, first)
+            warned_before = first is not None or (name, first) in self._described
             start = time.perf_counter()
-            with warnings.catch_warnings(action="ignore" if again else None):
+            with warnings.catch_warnings(action="ignore" if warned_before else None):
                 try:
                     ratings = lshlib.load(source["data"], **source["data_options"])
                 except InputError as error:
                     raise InputError(f"Data set {name}: {error}") from None
-            if ratings.matrix.shape[source["items"]] < 2:
+            compared = ratings.items if source["items"] else ratings.users
+            if len(compared) < 2:
                 raise InputError(f"Data set {name} has no pairs to compare ({ratings!r}).")
-            if self._shelf and time.perf_counter() - start > 0.1 + 1e-7 * ratings.matrix.nnz:  # slow to parse
+            from_shelf = _SHELF_SECONDS + _SHELF_SECONDS_PER_RATING * ratings.matrix.nnz
+            if self._shelf and time.perf_counter() - start > from_shelf:
                 session.shelve(self._shelf, source["data"], source["data_options"], ratings)
             self._last[name, first] = ratings.T if source["items"] else ratings
         return self._last[name, first]
@@ -82,7 +89,8 @@ class Sources:
 
 
 def _locate(name: str, data: Data, beside: Path) -> dict[str, Any]:
-    source, options = data.source, data.options
+    source = data.source
+    options = data.options
     known = [*inspect.signature(lshlib.load).parameters, "items"]
     for key in options.keys() - known:
         raise unknown(f"key of the data set {name}:", key, known)
@@ -100,6 +108,7 @@ def _locate(name: str, data: Data, beside: Path) -> dict[str, Any]:
                 f"as seen from the params file or from here, or one of {', '.join(BUILT_IN)}."
             )
         source = str(found)
-    if isinstance(titles := options.get("titles"), str):
+    titles = options.get("titles")
+    if isinstance(titles, str):
         options["titles"] = str(find_file(titles, beside) or titles)
     return {"data": source, "data_options": options, "items": data.items}

@@ -3,55 +3,23 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field
 
 from lshlib.core.banding import Banding
 from lshlib.core.families import FAMILIES
 from lshlib.core.measures import get_measure
-from lshlib.helpers.errors import InputError, unknown
+from lshlib.helpers.errors import InputError
 from lshlib.helpers.usercode import file_of
 from lshlib.helpers.words import counted
+from lshlib.study.params.sections import Count, OneOrMore, Section
 
 MAX_SETTINGS = 5_000  # in one notebook run
 MOST_LISTED = 8  # cases in a note
 SETTING = ["family", "hyperplanes", "signature_score", "signature_threshold", "length", "rows", "bands"]
 
-Value = TypeVar("Value")
-Model = TypeVar("Model", bound="Section")
-OneOrMore = Annotated[list[Value], BeforeValidator(lambda value: value if type(value) is list else [value])]
-Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
-
-
-class Section(BaseModel):
-    """A part of a params file, in which an unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            raise InputError(f"Expected keys such as {', '.join(cls.model_fields)}, not {given!r:.60}.")
-        for key in given:
-            if key not in cls.model_fields and cls.model_config["extra"] == "forbid":
-                raise unknown("key", key, cls.model_fields)
-        return given
-
-    @classmethod
-    def of(cls: type[Model], given: Any) -> Model:
-        try:
-            return cls.model_validate(given)
-        except ValidationError as failure:
-            error = failure.errors()[0]
-            where = " > ".join(f"#{part + 1}" if type(part) is int else str(part) for part in error["loc"])
-            if error["type"] == "missing":
-                cause = "This key is required."
-            else:  # our own message, or else pydantic's
-                cause = error.get("ctx", {}).get("error") or f"{error['msg']} (got {error['input']!r:.60})."
-            raise InputError(f"{where}: {cause}" if where else str(cause)) from None
 
 
 class Grid(Section):
@@ -59,6 +27,8 @@ class Grid(Section):
 
     If the length is no multiple of the other one, the signature is as many whole bands as fit in it.
     """
+
+    place = "under an experiment's `settings`"
 
     family: OneOrMore[str | None] = Field([None], min_length=1)
     hyperplanes: OneOrMore[str] = Field(["gaussian"], min_length=1)
@@ -76,7 +46,7 @@ class Grid(Section):
         axes = ("family", "hyperplanes", "signature_score", "length", "rows", "bands", "signature_threshold")
         for values in itertools.product(*(getattr(self, axis) for axis in axes)):
             given = dict(zip(axes, values, strict=True))
-            rows, bands = _rows_and_bands(*(given.pop(key) for key in ("length", "rows", "bands")))
+            rows, bands = _rows_and_bands(given.pop("length"), given.pop("rows"), given.pop("bands"))
             yield Banding(rows=rows, bands=bands, **given)
 
     def shortened(self) -> Iterator[dict[str, int]]:
@@ -137,4 +107,5 @@ def expand(grids: list[Grid]) -> list[Banding]:
 
 def bandings(settings: Mapping[str, Any] | list[Mapping[str, Any]]) -> list[Banding]:
     """The bandings of a grid, or of a list of grids, such as {"length": 150, "rows": [5, 6]}."""
-    return expand([Grid.of(grid) for grid in (settings if isinstance(settings, list) else [settings])])
+    grids = settings if isinstance(settings, list) else [settings]
+    return expand([Grid.of(grid) for grid in grids])

@@ -39,23 +39,35 @@ class OwnCode:
         """Find the file of a name, or of each in a list. Returns it as a run knows it, with no folder."""
         if isinstance(name, list):
             return list(map(self.add, name))
-        if not (given := file_of(name)):
+        given = file_of(name)
+        if not given:
             return name
-        if not (path := find_code(given, self._beside)):
+        path = find_code(given, self._beside)
+        if not path:
             raise InputError(f"No such file for {name}. Put it beside the params file or in this folder.")
         content = unix_lines(path.read_bytes())
-        if self._files.setdefault(path.name, (path, content))[1] != content:
+        _, known = self._files.setdefault(path.name, (path, content))
+        if known != content:
             raise InputError(f"The study names two different files called {path.name}. Rename one.")
         return f"{path.name}:{name.rpartition(':')[2]}"
 
     def here(self, name: Any) -> Any:
         """A name from `add`, as this process can load it."""
-        return str(self._files[file.name][0].parent / name) if (file := file_of(name)) else name
+        file = file_of(name)
+        if not file:
+            return name
+        path, _ = self._files[file.name]
+        return str(path.parent / name)
 
     def files(self, name: Any) -> dict[str, bytes]:
+        """The content of the file of a name from `add`, or of each in a list, by the file's name."""
         if isinstance(name, list):
             return {file: content for one in name for file, content in self.files(one).items()}
-        return {file.name: self._files[file.name][1]} if (file := file_of(name)) else {}
+        file = file_of(name)
+        if not file:
+            return {}
+        _, content = self._files[file.name]
+        return {file.name: content}
 
     def try_out(self, ratings: Ratings, measure: str, bandings: list[Banding]) -> None:
         """Call the code on a few rows, so that a mistake in it stops the sweep before any run."""
@@ -76,11 +88,9 @@ def check_families(ratings: Ratings, measure: str, families: Iterable[str | None
     for family in dict.fromkeys(families):
         if file_of(family) or file_of(measure):
             verdict = lshlib.check_family(family or measure, ratings, measure)
-            law = (
-                _collision_probabilities(measure, family, np.linspace(0, 1, 1001))
-                if verdict.law_holds
-                else []
-            )
+            law = []
+            if verdict.law_holds:
+                law = _collision_probabilities(measure, family, np.linspace(0, 1, 1001))
             rows.append((family, verdict.ok, verdict.law_holds, str(verdict), law))
     return pd.DataFrame(rows, columns=["family", "ok", "law_holds", "verdict", "law"])
 

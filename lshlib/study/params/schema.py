@@ -1,4 +1,4 @@
-"""A params file: what a study runs. docs/sweeps.md describes the keys."""
+"""A params file: what a study runs. docs/params.md describes the keys."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -18,7 +18,8 @@ from pydantic import (
 from lshlib.core.measures import Goal, get_measure
 from lshlib.helpers.errors import InputError, unknown
 from lshlib.helpers.usercode import file_of
-from lshlib.study.params.grids import Count, Grid, OneOrMore, Section, expand
+from lshlib.study.params.grids import Grid, expand
+from lshlib.study.params.sections import Count, OneOrMore, Section
 
 FINDINGS = "00-findings"  # the first page of `lshlib report`
 MAX_JOBS = 64
@@ -60,6 +61,8 @@ class Data(Section):
 
 
 class Experiment(Section):
+    place = "in an experiment, beside its `settings`"
+
     name: str = "main"
     data: OneOrMore[str] = []  # none named is all of them
     first: Count | None = None
@@ -127,6 +130,8 @@ DataSets = Annotated[dict[Name, Annotated[Data, _short_for("source")]], BeforeVa
 
 
 class Study(Section):
+    place = "at the top of the file, with no indentation"
+
     title: str = "An LSH study"
     out: str | None = None  # as seen from the params file
     data: DataSets = Field(min_length=1)
@@ -167,7 +172,10 @@ def read_study(path: Path) -> Study:
     try:
         text = path.read_bytes()
         _count(yaml.compose(text, yaml.SafeLoader), {})
-        if isinstance(content := yaml.safe_load(text), str):
+        content = yaml.safe_load(text)
+        if content is None:
+            raise InputError("The file is empty. Expected keys such as data and experiments.")
+        if isinstance(content, str):
             raise InputError("Expected keys such as data and experiments. Ratings go after --data.")
         return Study.of(content)
     except RecursionError:
@@ -185,7 +193,8 @@ def _count(node: Any, known: dict[int, int]) -> int:
         return known.get(id(node), 1)
     children = node.value
     if isinstance(node, yaml.MappingNode):
-        children, seen = [value for _, value in node.value], set()
+        children = [value for _, value in node.value]
+        seen = set()
         for key, _ in node.value:
             if str(key.value) in seen:
                 raise InputError(f"The key {key.value!r} is given twice (line {key.start_mark.line + 1}).")

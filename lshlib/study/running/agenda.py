@@ -81,6 +81,8 @@ class Agenda:
         self._front_page = self._find_front_page()
         asked = list(study.searches(self._sources.names))
         self._groups([one for one in asked if not one.is_auto])  # only to refuse a huge study early
+        for report in self.reports:
+            _check_experiments(report, asked)
 
         # Then read the data sets, one at a time.
         self.data: dict[str, dict[str, Any]] = {}
@@ -140,11 +142,17 @@ class Agenda:
         from lshlib.study.auto.choosing import Chooser  # only now, as it loads the engine
         from lshlib.study.auto.resolving import resolve
 
-        survey = lru_cache(1)(lambda first: Chooser(self._sources.read(name, first)))
+        @lru_cache(1)
+        def chooser(first: int | None) -> Chooser:
+            return Chooser(self._sources.read(name, first))
+
         resolved: list[Experiment] = []
         for asked in searches:
+            if not asked.is_auto:
+                resolved.append(asked)
+                continue
             measure = self._own.here(self._own.add(asked.measure[0]))
-            search, remark = resolve(asked, measure, survey(asked.first)) if asked.is_auto else (asked, "")
+            search, remark = resolve(asked, measure, chooser(asked.first))
             if search is None:
                 self.notes.append(f"Data set {name}: {remark}")
                 continue
@@ -171,7 +179,8 @@ class Agenda:
     def _groups(self, searches: list[Experiment]) -> dict[_Search, _Group]:
         """The settings of all experiments, gathered by what they search for, and within the limits."""
         groups: dict[_Search, _Group] = {}
-        seeds, rows = len(set(self.study.seeds)), 0
+        seeds = len(set(self.study.seeds))
+        rows = 0
         for search in searches:
             key, settings = self._checked(search)
             rows += len(settings) * seeds
@@ -193,9 +202,11 @@ class Agenda:
     def _checked(self, search: Experiment) -> tuple[_Search, list[Banding]]:
         """What is searched for, and the settings, under the names that a run knows them by."""
         measure = self._own.add(search.measure[0])
-        goal, settings = search.goal(self._own.here(measure)), expand(search.settings)
+        goal = search.goal(self._own.here(measure))
+        settings = expand(search.settings)
         measure = measure if file_of(measure) else goal.measure.name
         names = {family: self._own.add(family) for family in {banding.family for banding in settings}}
+        # Refuse a family or a score that does not suit the measure. One setting of each kind tells.
         for banding in {(one.family, one.signature_score): one for one in settings}.values():
             family_of(replace(banding, family=self._own.here(names[banding.family])), goal)
         names |= {family: None for family in names if str(family).lower() == usual_family(measure)}
@@ -251,15 +262,17 @@ class Agenda:
         for report in self.study.reports:
             notebook = find_notebook(report.notebook, self._beside)
             notebook.check_parameters(report.parameters)
-            if clash := [key for key in report.parameters if key in _FILLED_IN]:
-                raise InputError(
-                    f"The sweep sets {clash[0]!r} of {notebook.name}. Choose data with its `data` key."
-                )
+            for key in report.parameters:
+                if key in _FILLED_IN:
+                    raise InputError(
+                        f"The sweep sets {key!r} of {notebook.name}. Choose data with its `data` key."
+                    )
             dataset = report.data or next(iter(self.study.data))
             if dataset not in self._sources.names:
                 continue
             names = [notebook.name, f"{notebook.name}-{dataset}", f"{notebook.name}-{dataset}-{len(taken)}"]
-            taken.add(name := next(name for name in names if name not in taken))
+            name = next(name for name in names if name not in taken)
+            taken.add(name)
             known = self._sources.parameters(dataset) | {"dataset": dataset, "results": str(out)}
             filled = {key: known[key] for key in _FILLED_IN if key in notebook.parameters}
             uses_data = "data" in filled or "dataset" in filled
@@ -271,11 +284,28 @@ class Agenda:
     def _find_front_page(self) -> str | None:
         if self.study.front_page is None:
             return None
-        name, names = Path(self.study.front_page).name.removesuffix(".ipynb"), [r.name for r in self.reports]
-        left_out = self.notes and any(name in report.notebook for report in self.study.reports)
-        if name not in names and not left_out:
-            raise unknown("report for the front page:", name, names)
-        return name if name in names else None
+        name = Path(self.study.front_page).name.removesuffix(".ipynb")
+        names = [report.name for report in self.reports]
+        if name in names:
+            return name
+        if self.notes and any(name in report.notebook for report in self.study.reports):
+            return None  # it was left out with its data set
+        raise unknown("report for the front page:", name, names)
+
+
+def _check_experiments(report: Task, searches: list[Experiment]) -> None:
+    """Refuse one of our reports that would fail after all the runs, for want of an experiment to show."""
+    if not (report.notebook.built_in and report.notebook.needs_experiments):
+        return
+    dataset = report.entry["dataset"]
+    names = dict.fromkeys(search.name for search in searches if search.data == [dataset])
+    if not names:
+        raise InputError(
+            f"The report {report.notebook.name} shows experiments, and the study has none on the data set "
+            f"{dataset}. Add one under `experiments`, or list other `reports`."
+        )
+    if report.experiments and not any(name in report.experiments for name in names):
+        raise unknown(f"experiment for {report.notebook.name}:", report.experiments[0], names)
 
 
 def _setting(banding: Banding) -> dict[str, Any]:
@@ -300,7 +330,8 @@ def _library_digest() -> str:
 
     It names what to leave out, so that a new or renamed module counts.
     """
-    package, digest = Path(lshlib.__file__).parent, hashlib.sha256()
+    package = Path(lshlib.__file__).parent
+    digest = hashlib.sha256()
     for name in sorted(file.relative_to(package).as_posix() for file in package.rglob("*.py")):
         if name.split("/")[0] not in _NOT_SEARCH:
             digest.update(store.unix_lines((package / name).read_bytes()))

@@ -22,11 +22,13 @@ def compare(folders: Sequence[Path], out: Path, dataset: str | None, log: Callab
             loader.read(folder, dataset)
         except InputError as error:
             raise InputError(str(error) if str(folder) in str(error) else f"{folder}: {error}") from None
-    page, copy = out / "index.html", out / "compare.ipynb"
+    page = out / "index.html"
+    copy = out / "compare.ipynb"
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. The comparison needs a folder.")
-    ours = copy.is_file() and b"injected-parameters" in copy.read_bytes()
-    if not ours and (page.exists() or copy.exists()) or (out / store.MANIFEST).exists():
+    from_a_comparison = copy.is_file() and b"injected-parameters" in copy.read_bytes()
+    in_the_way = (page.exists() or copy.exists()) and not from_a_comparison
+    if in_the_way or (out / store.MANIFEST).exists():
         raise InputError(f"{out} holds files that a comparison would replace. Choose another with --out.")
     whole = [folder.resolve() for folder in folders]
     distinct = len({folder.name for folder in whole}) == len(set(whole))

@@ -70,7 +70,8 @@ class Kernels:
 
     def submit(self, notebook: bytes, parameters: Mapping[str, Any], *, tidy: bool) -> Future[Outcome]:
         future = self._threads.submit(self._run, notebook, parameters, tidy)
-        self._futures = [*(other for other in self._futures if not other.done()), future]
+        self._futures = [other for other in self._futures if not other.done()]
+        self._futures.append(future)
         return future
 
     @contextmanager
@@ -104,7 +105,8 @@ class Kernels:
         self._shelf.close()
 
     def _run(self, notebook: bytes, parameters: Mapping[str, Any], tidy: bool) -> Outcome:
-        thread, reusable = threading.get_ident(), False
+        thread = threading.get_ident()
+        reusable = False
         if not tidy and thread in self._kernels:
             self._kernels.pop(thread).close()
         if thread not in self._kernels:
@@ -140,7 +142,8 @@ def _hide_idle(cells: list[Any]) -> None:
     """A page drops code tagged `if-shown` that showed nothing, and so the tagged prose before such code."""
     idle = False
     for cell in reversed(cells):
-        idle = not cell.outputs if cell.cell_type == "code" else idle
+        if cell.cell_type == "code":
+            idle = not cell.outputs
         if idle and "if-shown" in cell.metadata.get("tags", []):
             cell.metadata.tags.append("live-only")
 

@@ -16,7 +16,8 @@ from lshlib.study.results import store
 from lshlib.study.results.loader import all_runs
 from lshlib.study.running.execution import Outcome
 
-_TABLE, _SPARE_TABLE = "results.csv", "results-new.csv"
+_TABLE = "results.csv"
+_SPARE_TABLE = "results-new.csv"
 _SUMMARIES = ("index.html", "README.md", _TABLE)
 REPLACED = (*_SUMMARIES, _SPARE_TABLE, store.MANIFEST, "reports")
 
@@ -74,19 +75,21 @@ def begin(out: Path, manifest: dict[str, Any]) -> None:
 
 def keep_run(out: Path, task: Task, outcome: Outcome) -> tuple[Path, str | None]:
     """Store a run. Returns its executed notebook, and what went wrong."""
-    error = outcome.error
-    if not error and store.RECORD not in outcome.files:
-        error = "The notebook ended without calling study.save."
-    if (
-        not error
-        and json.loads(outcome.files[store.RECORD])["data"]["fingerprint"] != task.entry["fingerprint"]
-    ):
-        error = "The data changed while the sweep was running."
+    error = outcome.error or _fault_in_files(task, outcome)
     notebook = out / "runs" / task.name / f"{task.notebook.name}.ipynb"
     lent = [name for name in task.notebook.files if not name.endswith(".py")]  # by another run
     files = {name: content for name, content in outcome.files.items() if name not in lent}
     store.keep(notebook.parent, {**files, notebook.name: outcome.notebook}, finished=not error)
     return notebook, error
+
+
+def _fault_in_files(task: Task, outcome: Outcome) -> str | None:
+    if store.RECORD not in outcome.files:
+        return "The notebook ended without calling study.save."
+    record = json.loads(outcome.files[store.RECORD])
+    if record["data"]["fingerprint"] != task.entry["fingerprint"]:
+        return "The data changed while the sweep was running."
+    return None
 
 
 def keep_table(out: Path) -> list[str]:

@@ -17,7 +17,8 @@ from jupyter_core.utils import run_sync
 # Its input ends when this process does, however that comes. The kernel follows within a second.
 _JANITOR = """
 import os, shutil, signal, sys, time
-signal.signal(signal.SIGINT, signal.SIG_IGN), signal.signal(signal.SIGTERM, signal.SIG_IGN)
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
 sys.stdin.read()
 for _ in range(4):
     shutil.rmtree(sys.argv[1], ignore_errors=True)
@@ -66,10 +67,12 @@ class Kernel(AsyncKernelManager):
         # With no folders to look in, the only kernel is that of this interpreter.
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), client_factory=_Connected)
         self._scratch = Scratch()
-        self.scratch, self._shelf = self._scratch.path, shelf or self._scratch.path
+        self.scratch = self._scratch.path
+        self._shelf = shelf or self.scratch
         self.connection_file = str(self.scratch / "kernel.json")
         if os.name == "posix" and len(bytes(self.scratch)) < 85:  # a socket's name holds about 100 bytes
-            self.transport, self.ip = "ipc", str(self.scratch / "socket")  # no ports to clash on
+            self.transport = "ipc"  # no ports to clash on
+            self.ip = str(self.scratch / "socket")
         self._client: Any = None
 
     def client(self, **options: Any) -> Any:

@@ -44,7 +44,8 @@ class Scrubber:
         for cell in notebook.cells:
             cell.metadata.pop("papermill", None)
             if "injected-parameters" in cell.metadata.get("tags", []):
-                cell.source, cell.id = translate_parameters("python3", "python", shown), "injected-parameters"
+                cell.source = translate_parameters("python3", "python", shown)
+                cell.id = "injected-parameters"
             for output in cell.get("outputs", []):
                 if output.output_type == "stream":
                     output.text = self.text(output.text)
@@ -71,5 +72,5 @@ def _texts(value: Any) -> Iterator[str]:
 def _is_path(text: str) -> bool:
     """Whether it names a file here, or one to be written. A title such as "/r/movies" does not."""
     path = Path(text)
-    there = os.path.exists(path) or path.suffix and os.path.isdir(path.parent)  # noqa: PTH110, PTH112
+    there = os.path.exists(path) or (path.suffix and os.path.isdir(path.parent))  # noqa: PTH110, PTH112
     return bool(path.is_absolute() and path.name and there)

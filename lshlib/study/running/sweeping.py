@@ -68,9 +68,11 @@ def sweep(
         out = params.parent / Path(study.out).expanduser() if study.out else Path("runs", params.stem)
     out = Path(out)
     folder.check(out)
-    beside, threads = params.resolve().parent, max(cores() // jobs, 1)
+    beside = params.resolve().parent
+    threads = max(cores() // jobs, 1)
     with closing(Kernels(jobs)) as kernels:
-        with nullcontext() if executor and not study.reports else kernels.starting():
+        needs_kernels = executor is None or study.reports
+        with kernels.starting() if needs_kernels else nullcontext():
             agenda = Agenda(study, beside, out.absolute(), threads, log, kernels.shelf)
         return _carry_out(agenda, reports, beside, out, kernels, executor, log)
 
@@ -108,7 +110,8 @@ def _carry_out(
             file = write_params(out / "resolved.yml", agenda.definite(), beside, agenda.remarks)
             log(f"What `auto` chose is in {file}.")
         missing = [task for task in runs if not store.is_finished(out / "runs" / task.name)]
-        skipped, unread = len(runs) - len(missing), len(agenda.runs) - len(runs)
+        skipped = len(runs) - len(missing)
+        unread = len(agenda.runs) - len(runs)
         rest = f", {unread} not needed" if unread else ""
         log(f"Runs: {len(missing)} to do, {skipped} already finished{rest}.")
         news = _News(log, TimeLeft(len(missing), len(chosen), kernels.jobs))
@@ -135,7 +138,8 @@ def _measure(tasks: list[Task], pool: Executor | Kernels, out: Path, news: _News
         with _outcomes(some, pool, label, news) as outcomes:
             for task, outcome in outcomes:
                 notebook, error = folder.keep_run(out, task, outcome)
-                if error and any(name in error for name in task.notebook.files if name.endswith(".py")):
+                code_files = [name for name in task.notebook.files if name.endswith(".py")]
+                if error and any(name in error for name in code_files):  # every other run would fail alike
                     raise InputError(f"{error.removeprefix('InputError: ')} The sweep stopped at {notebook}.")
                 if error:
                     failures[notebook] = error
@@ -184,7 +188,8 @@ def _outcomes(
                 news.time_left.one_done()
                 left = news.time_left.in_words()
                 if bar.disable:  # as in a log file
-                    news.log(", ".join(filter(None, [f"{label}: {done} of {len(tasks)}", task.name, left])))
+                    line = f"{label}: {done} of {len(tasks)}, {task.name}"
+                    news.log(f"{line}, {left}" if left else line)
                 else:
                     bar.set_postfix_str(left, refresh=False)
                     bar.update()

@@ -10,7 +10,9 @@ class TimeLeft:
     """Counts down the runs, and then the reports, of which `jobs` go at once."""
 
     def __init__(self, runs: int, reports: int, jobs: int) -> None:
-        self._runs, self._reports, self._jobs = runs, reports, jobs
+        self._runs = runs
+        self._reports = reports
+        self._jobs = jobs
         self._run_ends: list[float] = []
         self._report_ends: list[float] = []
         self._reports_began = time.monotonic()
