@@ -42,7 +42,7 @@ def test_the_explorer_predicts_searches_and_loads(lab, subtests):
     expect(page.locator(".forecast")).to_contain_text("for the exact join")
     page.get_by_role("button", name="Run the search").click()
     # These bands miss a true pair less than once in thirty million times.
-    expect(outcome).to_contain_text(f"Found {(similarities > 0.5).sum()} in")
+    expect(outcome).to_contain_text(f"Found {(similarities > 0.5).sum()} pairs in")
     expect(page.locator(".result tr").nth(1)).to_contain_text(f"{similarities.max():.3f}")
     page.get_by_role("button", name="Save the pairs").click()
     expect(page.locator(".result")).to_contain_text("Saved")

@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist
 
 import lshlib
 from lshlib import study, theory
+from lshlib.core import measures
 from lshlib.study import pages
 from lshlib.study.notebook.prose import show
 
@@ -58,6 +59,33 @@ def test_it_starts_to_suit_the_data_and_keeps_what_is_given(ratings, jaccards):
             study.Explorer(ratings, **wrong)
 
 
+def test_a_new_built_in_measure_is_offered_if_lsh_has_a_theory_for_it(ratings, monkeypatch):
+    class Dice(measures.Measure):
+        name = "dice"
+
+        def score(self, dot, x, y):
+            return 2 * dot / (x + y)
+
+    class HashedDice(Dice):
+        name = "hashed-dice"
+
+        def probability(self, similarity):
+            return similarity / (2 - similarity)
+
+    monkeypatch.setattr(measures, "BUILT_IN", [*measures.BUILT_IN, Dice, HashedDice])
+    for kind in (Dice, HashedDice):
+        monkeypatch.setitem(measures.MEASURES, kind.name, kind())
+    explorer = study.Explorer(ratings)
+    assert explorer.view["measures"] == [
+        "jaccard",
+        "cosine",
+        "discrete-cosine",
+        "plain-cosine",
+        "hashed-dice",
+    ]
+    assert "hashed-dice" in ask(explorer, "survey", measure="hashed-dice")["view"]["surveys"]
+
+
 def test_saved_ids_are_as_they_were_read(tmp_path):
     explorer = study.Explorer({"@ann": {1, 2, 3}, "bo": {1, 2, 3}})
     explorer.search(0)
@@ -81,6 +109,8 @@ def test_loading_running_and_saving(ratings, tmp_path, monkeypatch):
     assert view["allPairs"] == 6
     setting = explorer.setting | {"t": 0.5, "cut": 0, "r": 1, "b": 30}
     assert "for the exact join" in ask(explorer, "forecast", **setting)["text"]
+    assert "Lower r or t′" in ask(explorer, "run", **setting | {"r": 300, "b": 1})["text"]
+    assert "Lower t" in ask(explorer, "run", **setting | {"t": 0.9, "r": 300, "b": 1})["text"]
     assert ask(explorer, "run", **setting)["best"] == [("=1+1", "B", 11, 11 / 13)]
     assert "exists already" in ask(explorer, "save", name="ratings.csv")["error"]
     ask(explorer, "save", name="pairs.csv")

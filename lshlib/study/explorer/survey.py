@@ -13,6 +13,7 @@ from lshlib import theory
 from lshlib.core.measures import TIE
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError
+from lshlib.helpers.usercode import file_of
 from lshlib.study.auto.closest_pairs import random_pairs, shared_items
 from lshlib.study.auto.thresholds import pairs_to_aim_for, threshold_costs
 
@@ -179,7 +180,7 @@ def _collision_curve(ratings: Ratings, measure: Any, family: Any) -> tuple[Curve
     def stated(similarity: Any) -> np.ndarray:
         return theory.collision_probability(measure, similarity, family=family).clip(0, 1)
 
-    if family is None and isinstance(measure, str) and ":" not in measure:
+    if family is None and isinstance(measure, str) and not file_of(measure):
         return stated, ""
     verdict = lshlib.check_family(family or measure, ratings, measure if family else None)
     if verdict.law_holds:

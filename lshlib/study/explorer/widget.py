@@ -13,7 +13,7 @@ import traitlets
 
 import lshlib
 from lshlib.core.families import get_family
-from lshlib.core.measures import get_measure
+from lshlib.core.measures import MEASURES, TIE, Measure, get_measure
 from lshlib.data.builtin import BUILT_IN
 from lshlib.data.ratings import Ratings
 from lshlib.helpers import progress
@@ -97,11 +97,9 @@ class Explorer(anywidget.AnyWidget):
 
     def forecast(self) -> tuple[float, float]:
         """The seconds on one core for this setting, and for the exact join."""
-        ours, exact = (
-            lshlib.explain(self.ratings, self.measure, **self._goal, **how).best.seconds
-            for how in ({"banding": self.banding}, {"recall": 1})
-        )
-        return ours, exact
+        ours = lshlib.explain(self.ratings, self.measure, **self._goal, banding=self.banding)
+        exact = lshlib.explain(self.ratings, self.measure, **self._goal, recall=1)
+        return ours.best.seconds, exact.best.seconds
 
     def search(self, seed: int) -> pd.DataFrame:
         """Run this setting, unless that is forecast to take longer than the time limit."""
@@ -173,13 +171,15 @@ class Explorer(anywidget.AnyWidget):
     def _usual_measures(self) -> list[str]:
         if self._family is not None:  # it was made for one measure
             return []
-        if self.ratings.rated:
-            return ["jaccard", "cosine", "discrete-cosine", "plain-cosine"]
-        return ["jaccard", "discrete-cosine", "plain-cosine"]
+        names = [name for name, measure in MEASURES.items() if _can_be_predicted(measure)]
+        if not self.ratings.rated:
+            names.remove("cosine")  # it would be the discrete cosine once more
+        return names
 
     def _add(self, name: str) -> None:
         if name not in self._surveys:
-            found = self._surveys[name] = self._surveyed(self._sample, name)
+            found = self._surveyed(self._sample, name)
+            self._surveys[name] = found
             drawn = _drawn(found, found.start(self._sample.rows, {}))
             self.view = self.view | {"surveys": self.view["surveys"] | {name: drawn}}
 
@@ -200,7 +200,8 @@ class Explorer(anywidget.AnyWidget):
         if source == "-":
             raise InputError("Type the path of a ratings file.")
         ratings = _read(source) if source else self.ratings
-        ratings = ratings if ratings.transposed == (compared == "items") else ratings.T
+        if ratings.transposed != (compared == "items"):
+            ratings = ratings.T
         self._use(ratings, min_shared, self.setting["measure"], {})
         return {"view": self.view}
 
@@ -218,15 +219,25 @@ class Explorer(anywidget.AnyWidget):
         self._seed += 1
         pairs = self.search(self._seed)
         funnel = pairs.attrs["funnel"]
-        hint = pairs.attrs.get("hint", "")
         best = pairs.head(10)
         took = sum(funnel["seconds"].values())
         names = [self.ratings.titles(best[side]) for side in _IDS]
+        text = f"Found {counted(len(pairs), 'pair')} in {took:.2f} s, with seed {self._seed}."
+        if pairs.empty:
+            text += f" {self._how_to_find_some()}"
         return {
-            "text": f"Found {len(pairs):,} in {took:.2f} s, with seed {self._seed}. {hint}",
+            "text": text,
             "funnel": [int(funnel[stage]) for stage in _STAGES],
             "best": list(zip(*names, best.shared.tolist(), best.similarity.tolist(), strict=True)),
         }
+
+    def _how_to_find_some(self) -> str:
+        groups = self.survey.groups
+        if (groups.enough & (groups.similarity > self.threshold + TIE)).any():
+            return "There are true pairs, and this setting missed them. Lower r or t′, or raise b."
+        if self.min_shared > 1:
+            return "Lower t, or how much a pair must share."
+        return "Lower t."
 
     def _on_save(self, name: str) -> dict[str, Any]:
         path = Path(name.strip()).expanduser()
@@ -247,12 +258,19 @@ class Explorer(anywidget.AnyWidget):
         return {"text": f"Saved {counted(len(self.pairs), 'pair')} to {path}.{warning}"}
 
 
+def _can_be_predicted(measure: Measure) -> bool:
+    """Whether it is a built-in similarity whose hashes have a known collision probability."""
+    if measure.is_distance or not measure.built_in:
+        return False
+    return measure.collision(np.zeros(1), measure.family(), n_items=1) is not None
+
+
 def _read(source: str) -> Ratings:
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the description has them
         try:
             return lshlib.load(source, users=10_000 if source == "netflix-like" else None)
         except InputError as error:
-            advice = "If a file needs reading options, put it in data at the top, and them in data_options."
+            advice = "To read a file with options, set `data` and `data_options` in the first cell."
             raise InputError(f"{error} {advice}") from None
 
 
@@ -272,7 +290,7 @@ def _drawn(found: Survey, start: dict[str, Any]) -> dict[str, Any]:
     return {
         "groups": json.loads(found.groups.to_json(orient="records", double_precision=12)),
         "countedAbove": found.counted_above,
-        "law": found.law and found.law(np.linspace(0, 1, STEPS + 1)).round(12).tolist(),
+        "law": found.law(np.linspace(0, 1, STEPS + 1)).round(12).tolist() if found.law else None,
         "aboutLaw": found.about_law,
         "start": start,
     }
@@ -281,4 +299,7 @@ def _drawn(found: Survey, start: dict[str, Any]) -> dict[str, Any]:
 def _seconds(seconds: float) -> str:
     if np.isnan(seconds):
         return "no forecast"
-    return "under 0.01 s" if seconds < 0.01 else f"{float(f'{seconds:.2g}'):,g} s"
+    if seconds < 0.01:
+        return "under 0.01 s"
+    two_digits = float(f"{seconds:.2g}")
+    return f"{two_digits:,.10g} s"
