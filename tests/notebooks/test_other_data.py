@@ -9,7 +9,7 @@ EXPECTED = {
     "01-start-here": "No pair is above 0.5",
     "02-the-data": "no true pairs to draw for jaccard, discrete-cosine",
     "07-similar-movies": "items reach 0.25",
-    "08-explorer": "for the 0 pairs",
+    "08-explorer": "leaves 0 true pairs",
 }
 
 
