@@ -18,6 +18,8 @@ def compare(folders: Sequence[Path], out: Path, dataset: str | None, log: Callab
     if not 2 <= len(folders) <= MAX_STUDIES:
         raise InputError(f"Give the folders of 2 to {MAX_STUDIES} sweeps, such as runs/before runs/after.")
     for folder in folders:
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. Give the folder that a sweep wrote, such as runs/quick.")
         try:
             loader.read(folder, dataset)
         except InputError as error:
