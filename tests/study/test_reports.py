@@ -120,6 +120,7 @@ def test_compare_refuses_what_is_no_study_and_replaces_no_study(small, finished,
     for arguments, message in [
         ([small.out], "2 to 26 sweeps"),
         ([small.out, tmp_path], "No results of a sweep"),
+        ([small.out, small.data], "is a file. Give the folder"),
         ([small.out, finished, "--out", finished], "would replace"),
         ([small.out, finished, "--dataset", "mian"], "Did you mean 'main'?"),
     ]:
