@@ -112,6 +112,9 @@ def edges(settings: pd.DataFrame, best: Any) -> list[str]:
         value, tried = getattr(best, axis), table[axis]
         if tried.nunique() > 1 and (value == tried.max() or lowest < value == tried.min()):
             found.append(SYMBOLS[axis])
+    is_longest = best.length + best.rows > table.length.max()  # one more band would not fit in any length
+    if is_longest and table.bands.nunique() > 1 and "b" not in found:
+        found.append("h")
     return found
 
 
@@ -136,6 +139,14 @@ def map_cells(settings: pd.DataFrame, best: Any) -> pd.DataFrame:
     table = table[table.hashes == family]
     gap = (table.signature_threshold - best.signature_threshold).abs()
     return table.loc[gap.sort_values(kind="stable").index].drop_duplicates(["rows", "bands"])
+
+
+def with_columns(cells: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The cells of a map with their `column`, and what that is: b or, for a grid of h and r, the length."""
+    budgets = _budgets(cells)
+    if 1 < budgets.nunique() < cells.bands.nunique():
+        return cells.assign(column=budgets), "as many bands b as fit in this length h"
+    return cells.assign(column=cells.bands), "bands b"
 
 
 class Curves(NamedTuple):

@@ -1,4 +1,4 @@
-# The quick study: a few minutes on two cores. docs/sweeps.md describes the keys. For your own ratings:
+# The quick study: a few minutes on two cores. docs/params.md describes the keys. For your own ratings:
 #   lshlib sweep params/quick.yml --data ratings.csv
 title: Quick study
 data:

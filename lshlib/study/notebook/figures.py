@@ -77,7 +77,7 @@ def panels(
     titles = list(titles)
     if not titles:
         return
-    across = min(len(titles), 3)
+    across = 2 if len(titles) == 4 else min(len(titles), 3)
     down = math.ceil(len(titles) / across)
     size = (6.5, 8, 9)[across - 1], height * down
     drawn, grid = plt.subplots(down, across, figsize=size, squeeze=False)
