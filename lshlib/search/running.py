@@ -104,6 +104,13 @@ class Search:
         """How many ratings each row of `data` has."""
         return np.diff(self.data.matrix.indptr) if isinstance(self.data, Ratings) else self.data.sizes
 
+    @property
+    def has_zero_ratings(self) -> bool:
+        """Whether a rating of 0 is stored in the data at hand."""
+        return any(
+            isinstance(one, Ratings) and not one.matrix.data.all() for one in (self.data, self.against)
+        )
+
     def explain(self) -> "Explanation":
         return self.planning_backend.explain(self.request)
 

@@ -23,7 +23,9 @@ def closest(search: Search, n: int) -> SearchRun:
     funnel = search.new_funnel()
     with funnel.timing("plan"):
         known = _pairs_of_copies(search.backend.originals(goal), search.n_new, n, perfect)
-    if len(known.a) == n:
+    # A rating of 0 counts as shared, so rows that differ only in those are no copies, yet score as well.
+    others_may_tie = goal.min_shared and not goal.measure.binary and search.has_zero_ratings
+    if len(known.a) == n and not others_may_tie:
         funnel = replace(funnel, candidates=n, signature_pairs=n, found=n)
         return SearchRun(goal.at(perfect), IDENTICAL_ROWS, funnel, [known])
 

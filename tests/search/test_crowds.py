@@ -88,6 +88,12 @@ def test_of_a_crowd_of_ties_top_takes_the_first(measure, n_new, monkeypatch):
     assert list(as_dict(table)) == list(zip(a[order], b[order], strict=True))
 
 
+@pytest.mark.parametrize("measure", ["cosine", "euclidean"])
+def test_rows_that_differ_only_in_ratings_of_zero_tie_with_copies(measure):
+    matrix = sparse.csr_array(([1.0, 2, 0, 1, 2, 1, 2], [0, 1, 2, 0, 1, 0, 1], [0, 3, 5, 7]))
+    assert list(as_dict(lshlib.similar_pairs(matrix, measure, top=1, min_shared=2))) == [(0, 1)]
+
+
 def test_billions_of_ties_are_never_listed():
     table = lshlib.similar_pairs(sharing_one_item(100_000), top=5)
     assert list(as_dict(table)) == [(99_997, 99_998), (99_997, 99_999), (99_998, 99_999), (50, 51), (50, 52)]
