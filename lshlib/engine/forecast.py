@@ -14,7 +14,7 @@ from lshlib.core.funnel import Funnel
 from lshlib.core.measures import Goal, least_dot
 from lshlib.engine import centred, signing
 from lshlib.engine.bits import CHUNK, chunks
-from lshlib.engine.counting import LANES
+from lshlib.engine.counting import LANES, STEP
 from lshlib.engine.exact import ExactJoin, Folding, Tails, Tallies
 from lshlib.engine.exact.rarest import Rarest
 from lshlib.engine.pipeline import Plan
@@ -22,20 +22,50 @@ from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.sample import Rests, RowSample
 from lshlib.engine.screen import FOLD_AFTER, Screen
 
+# Verifying. Prices by `binary` are for sets (True) and for ratings (False).
+PAIR = 70.0  # to start on one
+MULTIPLY = {True: 0.7, False: 1.2}  # one item of a pair
+SCREEN = 50.0  # to start on a pair of folded rows
+SCREEN_GROUP = 0.07  # one of their groups
+UNSCREENED = 0.03  # the share of the pairs that the screen lets through
+MISSED = 30  # near pairs that a sample may lack, as they gather around few rows
+
+# Bands.
 COMPARE = {1: 1.2, 8: 4.5, 32: 11.0}  # one chunk of two signatures, by bits per hash
 COLLISION = 2.2  # on top of that
 SECOND_LOOK = 16.0  # a collision that is not dropped early
+LATER_CHUNK = 1.6  # times the price of comparing, for a chunk in that second look
 BUCKET = 30.0  # one row in one band
 BAND = 400_000.0  # starting a band
 FIRST_COLLISION = 50.0  # one chunk against 256 pooled bands, in the search for a pair's first collision
+
+# Scans and tallies.
 TALLY = 0.8 / LANES  # one item or sign of a row against one other row
+CENTRE = 2.0  # one rating
+RANK = 6.0  # one projection, to find a row's strongest
+SCAN_MEETING = 40  # signs whose tally takes as long as a scan's start on a pair, with its first STEP signs
 SURVIVOR = 100.0  # a pair that passes the first test of a scan
-LISTING = 150.0  # one item of a prefix, for the join by tails
-READ = 9.0  # one entry of its lists
+ARRANGE = {True: 5.0, False: 9.0}  # one rating, for the tallies
+ARRANGE_ROW = 500.0
 MEETING = 110  # to start on a row and a block costs as much as tallying this many items
+UNTIL_ALL_MISS = 1.8  # items that are tallied, for each that may be missing
+LONG_TALLY = 1.6  # times a scan's price, for a tally in the exact join
+FEWER_SHARED = 0.7  # ratings reach a cosine with this part of the shared items that sets need
+SIZES = 150  # rows whose sizes stand for all
+
+# The other exact joins.
+FOLD = 3.0  # one rating, or one number of a folded row
+FOLDED_PAIR = 2.5
+FOLDED_NUMBER = 0.03  # in the product of a pair
+TAIL_ENTRY = 150.0  # one item of a prefix, for the join by tails
+TAIL_READ = 4.0  # one entry of its lists
+PREFIX_ENTRY = 40.0  # the same two for the join by prefixes
+PREFIX_READ = 4.0
+PREFIX_PAIR = 15.0  # to bound a pair that met there
 FOUND = 30.0  # a pair that an exact join cannot rule out
+
+# Memory and clusters.
 PER_ITEM = 128  # bytes while signing
-MISSED = 30  # near pairs that a sample may lack, as they gather around few rows
 WIRE = 22.0  # one byte from one worker of a cluster to another
 AT_HAND = 256e6  # bytes of signatures that every worker can be given; more have to be exchanged
 
@@ -54,10 +84,10 @@ class Forecast:
 
 def verifying(sample: RowSample, pairs: np.ndarray | float) -> np.ndarray:
     """Nanoseconds to verify this many pairs."""
-    each = 70 + (0.7 if sample.goal.measure.binary else 1.2) * sample.near_size
+    each = PAIR + MULTIPLY[sample.goal.measure.binary] * sample.near_size
     width = Screen.width(sample.size)
     plain = np.minimum(pairs, FOLD_AFTER * sample.n_rows / 4) if width else np.asarray(pairs)
-    return plain * each + (pairs - plain) * (50 + 0.07 * width + 0.03 * each)
+    return plain * each + (pairs - plain) * (SCREEN + SCREEN_GROUP * width + UNSCREENED * each)
 
 
 def _cautious(sample: RowSample, pairs: np.ndarray | float) -> np.ndarray:
@@ -94,7 +124,8 @@ def hashing_cost(
     kept = bdtr(plan.head_limit, plan.head * CHUNK, 1 - p) if width > plan.head else 0
     compare = COMPARE[bits]
     in_band = p[:, None] ** rows
-    each = COLLISION + compare * plan.head + kept * (SECOND_LOOK + 1.6 * compare * (width - plan.head))
+    second_look = SECOND_LOOK + LATER_CHUNK * compare * (width - plan.head)
+    each = COLLISION + compare * plan.head + kept * second_look
     cost = signing_cost(sample, plan.family, plan.length)
     cost += bands * (BAND + n * (BUCKET + width * bits) + (pairs * each) @ in_band)
     # Each later collision of a pair that passed looks for the first one again, but finds it early.
@@ -159,14 +190,14 @@ def forecast_hashing(sample: RowSample, plan: Hashing, at_threshold: float | Non
 
 def scan_floor(sample: RowSample, length: int) -> float:
     """Nanoseconds to sign, and to compare at the least."""
-    signed = signing_cost(sample, Hyperplanes(), length) + 2 * sample.n_ratings + 6 * sample.n_rows * length
-    return signed + sample.all_pairs * TALLY * 40
+    centring = CENTRE * sample.n_ratings + RANK * sample.n_rows * length
+    return signing_cost(sample, Hyperplanes(), length) + centring + sample.all_pairs * TALLY * SCAN_MEETING
 
 
 def scan_costs(used: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, ...]:
     """Given the chances of passing either test: of passing both, and the nanoseconds of testing one pair."""
     # The tests read the same signs, so the chance lies between their product and the smaller one.
-    return np.sqrt(first * second * np.minimum(first, second)), TALLY * (used - 16) + SURVIVOR * first
+    return np.sqrt(first * second * np.minimum(first, second)), TALLY * (used - STEP) + SURVIVOR * first
 
 
 def forecast_scan(sample: RowSample, plan: Scan, rests: Rests) -> Forecast:
@@ -195,10 +226,10 @@ def exact_floor(sample: RowSample, join: ExactJoin) -> float:
     n = sample.n_rows
     ratings = sample.n_ratings
     if isinstance(join, Tallies):
-        return (5 if sample.goal.measure.binary else 9) * ratings + 500 * n
+        return ARRANGE[sample.goal.measure.binary] * ratings + ARRANGE_ROW * n
     if isinstance(join, Folding):
         width = min(join.width, sample.rows.n_items)
-        return sample.all_pairs * (2.5 + 0.03 * width) + 3 * (ratings + n * width)
+        return sample.all_pairs * (FOLDED_PAIR + FOLDED_NUMBER * width) + FOLD * (ratings + n * width)
     holders = np.sort(sample.rows.holders)  # the prefixes hold the rarest items, and more of them than this
     if sample.goal.measure.is_distance:  # a prefix can then be a single item
         return _cutting(sample)
@@ -215,11 +246,10 @@ def _cutting(sample: RowSample) -> float:
 def _tallied(sample: RowSample) -> tuple[float, float]:
     """The pairs whose sizes allow a match, and the lines that each takes until all lanes miss too many."""
     goal = sample.goal
-    sizes = np.sort(sample.rows.sizes)[:: len(sample.rows) // 150 + 1].astype(float)
+    sizes = np.sort(sample.rows.sizes)[:: len(sample.rows) // SIZES + 1].astype(float)
     x, y = (sizes[end] for end in np.triu_indices(len(sizes), 1))
-    # Ratings reach a cosine with fewer shared items than sets do.
-    allowed = x - least_dot(goal.bound, x, y) * (1 if goal.measure.binary else 0.7)
-    lines = 1.6 * np.minimum(1.8 * allowed, x)[allowed >= 0] + MEETING
+    allowed = x - least_dot(goal.bound, x, y) * (1 if goal.measure.binary else FEWER_SHARED)
+    lines = LONG_TALLY * np.minimum(UNTIL_ALL_MISS * allowed, x)[allowed >= 0] + MEETING
     return sample.all_pairs * len(lines) / max(len(x), 1), float(lines.mean()) if len(lines) else 0
 
 
@@ -242,14 +272,13 @@ def forecast_exact(sample: RowSample, join: ExactJoin) -> Forecast:
     elif isinstance(join, Tails):
         lists = join.lists(rows, goal, sample.workers)
         entries = len(lists.entries) * n / max(len(rows), 1)
-        reads = max(lists.lengths.sum() - (len(lists.entries) if rows.n_new is None else 0), 0) * sample.scale
-        cost = _cutting(sample) + LISTING * entries + READ * reads
+        cost = _cutting(sample) + TAIL_ENTRY * entries + TAIL_READ * lists.n_reads * sample.scale
         memory = 150 * entries + 150 * n
     else:
         holders = Rarest.of(rows, goal, sample.workers).prefixes.holders.astype(float)
         entries = holders.sum() * n / max(len(rows), 1)
         reads = sample.scale_of_any_two * holders @ (holders - 1) / 2
-        cost = _cutting(sample) + 40 * entries + 4 * reads + 15 * candidates
+        cost = _cutting(sample) + PREFIX_ENTRY * entries + PREFIX_READ * reads + PREFIX_PAIR * candidates
         memory = 60 * entries + 100 * n
     checking = FOUND * passing + verifying(sample, passing) if passed else 0
     return Forecast(join, 1.0, candidates, passing, float(cost + checking) / 1e9, memory)

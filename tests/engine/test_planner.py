@@ -9,6 +9,7 @@ import lshlib
 from lshlib.core.funnel import Funnel
 from lshlib.core.measures import Goal
 from lshlib.engine import pipeline
+from lshlib.engine.exact import Tails
 from lshlib.engine.plans import Hashing, Scan
 from lshlib.engine.rows import Rows
 from lshlib.helpers.workers import Workers
@@ -103,3 +104,12 @@ def test_predicted_funnel_is_near_the_measured_one():
         measured = lshlib.similar_pairs(matrix, banding=choice).attrs["funnel"]
         assert measured["candidates"] == pytest.approx(predicted.candidates, rel=0.3)
         assert measured["signature_pairs"] == pytest.approx(predicted.signature_pairs, rel=0.3)
+
+
+def test_the_join_by_tails_is_priced_for_every_other_row_that_an_entry_reads():
+    rows = Rows.of(clustered(), binary=True)
+    with Workers(1) as workers:
+        lists = Tails().lists(rows, Goal.of("jaccard", threshold=0.7), workers)
+    read = zip(lists.entries["row"], lists.firsts, lists.lengths, strict=True)
+    others = [np.sum(lists.listed["row"][first : first + length] != row) for row, first, length in read]
+    assert lists.n_reads == sum(others) > lists.lengths.sum() - len(lists.entries)

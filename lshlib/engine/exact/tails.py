@@ -37,6 +37,7 @@ class Lists(NamedTuple):
     firsts: np.ndarray
     lengths: np.ndarray
     starts: np.ndarray  # of each row's entries
+    n_reads: int  # how often an entry meets another row's
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,10 @@ class Tails:
         starts = starts if rows.n_new is None else starts[: rows.n_new + 1]
         asking = slice(starts[-1])
         lengths = _lengths(listed["promise"].copy(), list_starts, items[asking], needed - entries["promise"])
-        return Lists(entries, listed, list_starts[items[asking]], lengths, starts)
+        n_reads = int(lengths.sum())
+        if rows.n_new is None:  # an entry with enough promise also meets itself
+            n_reads -= int(np.sum(entries["promise"] >= needed - entries["promise"]))
+        return Lists(entries, listed, list_starts[items[asking]], lengths, starts, n_reads)
 
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         lists = self.lists(rows, goal, workers)
@@ -160,7 +164,7 @@ def _probe(
     found: np.ndarray,
 ) -> int:
     """Test each pair as if it met at its rarest shared item. A true pair does so in one of the lists."""
-    entries, listed, firsts, lengths, starts = lists
+    entries, listed, firsts, lengths, starts, _ = lists
     n_found = 0
     for a in range(start, stop):
         n_before = n_found
