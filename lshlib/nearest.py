@@ -22,6 +22,7 @@ from lshlib.search import MEMORY, RECALL, Request
 from lshlib.search.neighbor_measures import choose_measure, rows_for
 from lshlib.search.neighbor_options import checked_k, neighbor_request, require_ratings
 from lshlib.search.old_rows import indexed_rows, refuse_data_as_measure, refuse_index
+from lshlib.search.ranking import as_ids
 from lshlib.search.slow import FEWER_CANDIDATES, FEWER_NEIGHBORS, MAY_BE_SLOW, warn_if_slow
 from lshlib.search.stacking import stacked
 
@@ -82,10 +83,11 @@ def neighbors(
         queries = Queries(both, asked, both.squared_norms[asked], np.full_like(asked, -1))
     with Workers(threads) as workers:
         heaps, plan = _search(nearest, queries, k, request, workers)
-    a, b, score = nearest.ranked(heaps, queries)
-    name = "distance" if chosen.is_distance else "similarity"
-    b -= first_partner
-    table = pd.DataFrame({"a": ratings.users[asked][a], "b": partners[b], name: score}, copy=False)
+        a, b, score = nearest.ranked(heaps)
+        b -= first_partner
+        columns = {"a": as_ids(a, ratings.users[asked], workers), "b": as_ids(b, partners, workers)}
+    columns["distance" if chosen.is_distance else "similarity"] = score
+    table = pd.DataFrame(columns, copy=False)
     table.attrs["plan"] = plan
     return table
 
@@ -104,10 +106,11 @@ def _search(
         return hashed.hashed_heaps(nearest, queries, k, plan, request.seed, workers), str(plan)
     insists_on_lsh = request.banding == "auto"
     recall = request.recall or (RECALL if insists_on_lsh else 1)
-    exact_seconds = np.inf if insists_on_lsh else nearest.cost(queries, k) / 1e9
-    if nearest.own:
+    approach = nearest.approach(queries, k)
+    exact_seconds = np.inf if insists_on_lsh else approach.cost / 1e9
+    if nearest.scores_all:
         exact_seconds += OWN_SCORE * len(queries) * len(nearest.rows)
-    if recall < 1 and not nearest.own and exact_seconds > WORTH_PLANNING * planner.CERTAINTY:
+    if recall < 1 and not nearest.scores_all and exact_seconds > WORTH_PLANNING * planner.CERTAINTY:
         memory = (request.memory or MEMORY) * 1e9
         options = hashed.promises(nearest, request.goal.measure, queries, k, recall, memory, workers)
         if options and options[0].seconds < exact_seconds:
@@ -122,4 +125,4 @@ def _search(
             'Ask for a lower recall or k, or leave out banding="auto".'
         )
     warn_if_slow(exact_seconds, workers.threads, workers, FEWER_NEIGHBORS)
-    return nearest.heaps(queries, k, workers), "exact search"
+    return nearest.heaps(queries, k, workers, approach), "exact search"

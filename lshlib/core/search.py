@@ -17,6 +17,8 @@ from lshlib.helpers import contracts
 from lshlib.helpers.errors import InputError
 
 BATCH = 2_000_000  # values that one step holds
+LEAST_NORM = 1e-60  # squared, of a row that is not all zero
+GREATEST_NORM = 1e60
 
 
 class Vectors:
@@ -58,7 +60,8 @@ def dots(left: csr_array, right: csr_array) -> np.ndarray:
 
 
 def checked_norms(squared_norms: np.ndarray) -> np.ndarray:
-    if np.any((squared_norms > 1e60) | (squared_norms > 0) & (squared_norms < 1e-60)):
+    too_small = (squared_norms > 0) & (squared_norms < LEAST_NORM)
+    if np.any(too_small | (squared_norms > GREATEST_NORM)):
         raise InputError("Some rows' ratings are above 1e30 or all below 1e-30 in size. Rescale them.")
     return squared_norms
 

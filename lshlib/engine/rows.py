@@ -13,6 +13,7 @@ from lshlib.engine.jit import kernel
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 _NO_VALUES = np.empty(0, np.float32)
+COUNTED = 4_000_000  # ratings that are enough to put the items in order
 
 
 class ItemOrder(NamedTuple):
@@ -23,7 +24,7 @@ class ItemOrder(NamedTuple):
     @staticmethod
     def step(n_ratings: int) -> int:
         """On large data it is enough to count one row in so many. The order changes speed, never a result."""
-        return 1 + n_ratings // 4_000_000
+        return 1 + n_ratings // COUNTED
 
     @classmethod
     def of(cls, holders: np.ndarray) -> "ItemOrder":
@@ -71,6 +72,11 @@ class Rows:
         if not len(self.values):
             return self.sizes.astype(float)
         return checked_norms(_squared_norms(self.starts, self.values))
+
+    @cached_property
+    def are_sets(self) -> bool:
+        """Whether every value is 1, so that a dot product counts the shared items."""
+        return bool((self.values == 1).all())
 
     @cached_property
     def live(self) -> np.ndarray:

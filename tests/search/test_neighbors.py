@@ -12,7 +12,7 @@ import lshlib
 from lshlib import Banding, Index, InputError, neighbors
 from lshlib.engine import planner
 from lshlib.engine.nearest import tiling
-from lshlib.engine.nearest.exact import Nearest
+from lshlib.engine.nearest.exact import Approach, Nearest
 from lshlib.engine.nearest.heaps import AS_IS
 
 MEASURES = [*SIMILARITIES, "hamming", "euclidean"]
@@ -125,6 +125,13 @@ def test_rows_that_meet_few_others(measure):
     assert_top(neighbors(sparse.csr_array(dense), measure, k=9), among(dense, measure), 9)
     found = neighbors(sparse.csr_array(dense[:50]), measure, k=9, against=sparse.csr_array(dense[50:]))
     assert_top(found, closeness(dense[:50], dense[50:], measure), 9)
+
+
+@pytest.mark.parametrize("measure", ["jaccard", "hamming"])
+def test_sets_around_the_most_that_a_byte_can_count(measure, monkeypatch):
+    monkeypatch.setattr(Nearest, "_tiling", lambda *_: None)
+    dense = np.arange(260) < np.arange(252, 260)[:, None]
+    assert_top(neighbors(sparse.csr_array(dense), measure, k=3), among(dense, measure), 3)
 
 
 def nested_sets(first, second):
@@ -266,7 +273,7 @@ def test_a_recall_is_kept(measure):
 
 @pytest.mark.parametrize(("seconds", "plan"), [(1e6, "LSH"), (1e-9, "exact")])
 def test_a_recall_takes_the_cheaper_method(seconds, plan, monkeypatch):
-    monkeypatch.setattr(Nearest, "cost", lambda *_: seconds * 1e9)
+    monkeypatch.setattr(Approach, "cost", seconds * 1e9)
     monkeypatch.setattr(planner, "CERTAINTY", 0)
     copies = sparse.csr_array(np.repeat(np.eye(50), 4, axis=0))
     found = neighbors(copies, k=3, recall=0.9)

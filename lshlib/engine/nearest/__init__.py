@@ -1,7 +1,7 @@
 """The k nearest rows of each query: exactly, or from the candidates of LSH.
 
-Read heaps.py and exact.py first. The exact search goes through shortlists.py where a query meets few of the
-rows, and through tiling.py and tiles.py where it meets most; distinct.py spares it the copies. hashed.py is
-the search by LSH. walks.py lists every row that a query meets, for Pearson and the recommenders, whose own
-kernels are in votes.py and dense_product.py.
+Read heaps.py and exact.py first. The exact search goes through slots.py and shortlists.py, one query at a
+time, or through tiling.py and tiles.py where a query meets most rows many times; distinct.py spares it the
+copies. hashed.py is the search by LSH. walks.py lists every row that a query meets, for Pearson and the
+recommenders, whose own kernels are in votes.py and dense_product.py.
 """

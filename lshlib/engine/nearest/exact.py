@@ -1,6 +1,7 @@
 """The exact top k: through shortlists or through tiles, whichever costs less, and for copies only once."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from lshlib.engine.nearest.heaps import (
     Neighbors,
     Queries,
     empty_heaps,
-    extents,
     offer,
     order_of,
     ranked,
 )
+from lshlib.engine.nearest.slots import Slots
 from lshlib.engine.nearest.walks import Pearson
 from lshlib.engine.rows import Rows
 from lshlib.helpers import contracts
@@ -27,10 +28,24 @@ from lshlib.helpers.workers import Workers
 
 # Costs are rough nanoseconds on one core.
 TASK = 2e7
-USUAL_K = 10
+TASKS_FOR_A_THREAD = 12  # at the least, so that the threads finish together
+START = 3e5  # the least that a task should do, to be worth starting
+ROOM = 10  # and more for each searched row, as a task makes its own arrays
 LOOK_FOR_COPIES = 300  # for each rating, at which a search is long enough to look for copies first
 TAKE_OUT = 20  # for each rating, to take the copies out
 PUT_BACK = 20  # for each neighbour, to put them back
+SCORING = 4  # visits that take as long as scoring one row by a user's measure
+
+
+class Approach(NamedTuple):
+    """How to answer some queries: through `tiles` if there are any, and else through shortlists."""
+
+    shortlist_costs: np.ndarray  # of each query
+    tiles: tiling.Tiling | None
+
+    @property
+    def cost(self) -> float:
+        return self.tiles.cost if self.tiles else float(self.shortlist_costs.sum())
 
 
 class Nearest:
@@ -40,45 +55,49 @@ class Nearest:
         self.rows = rows
         self.measure = measure
         self.order = AS_IS if isinstance(measure, Pearson) else order_of(measure)
-        self.own = self.order == AS_IS and not isinstance(measure, Pearson)  # known only by its scores
+        self.scores_all = self.order == AS_IS and not isinstance(measure, Pearson)  # as a user's measure must
         self._sign = -1 if measure.is_distance else 1
         self._columns: Rows | None = None
+        self._slots: dict[type, Slots] = {}  # by the type of the sums
 
-    def cost(self, queries: Queries, k: int = USUAL_K) -> float:
-        walking = float(self._walking_costs(queries, k).sum())
-        tiles = self._tiling(queries, k, walking)
-        return tiles.cost if tiles else walking
+    def approach(self, queries: Queries, k: int) -> Approach:
+        """The cheaper way to find each query's k nearest."""
+        sizes = queries.rows.sizes[queries.chosen]
+        are_sets = self.rows.are_sets and queries.rows.are_sets
+        costs = shortlists.costs(self._visits(queries), sizes, len(self.rows), k, are_sets=are_sets)
+        return Approach(costs, self._tiling(queries, k, costs.sum()))
 
     def empty(self, queries: Queries, k: int) -> np.ndarray:
         return empty_heaps(len(queries), k, DISTANCE if self.measure.is_distance else AS_IS)
 
     def offer(self, heaps: np.ndarray, a: np.ndarray, b: np.ndarray, dots: np.ndarray, x: np.ndarray) -> None:
         """`heaps.offer`, for queries with the squared norms x."""
-        if self.own:
+        if self.scores_all:
             a, b, dots = a[a >= 0], b[a >= 0], dots[a >= 0]
             dots = self._sign * contracts.scores(self.measure, dots, x[a], self.rows.squared_norms[b])
         offer(heaps, self.order, a, b, dots, x, self.rows.squared_norms)
 
-    def heaps(self, queries: Queries, k: int, workers: Workers) -> np.ndarray:
+    def heaps(
+        self, queries: Queries, k: int, workers: Workers, approach: Approach | None = None
+    ) -> np.ndarray:
         """Each query's k nearest. As in a search for pairs, an empty row is near to nothing."""
         if not len(self.rows.live) or not queries.squared_norms.any():
             return self.empty(queries, k)
         if self.order == AS_IS:
             return self._by_scores(queries, k, workers)
-        costs = self._walking_costs(queries, k)
-        tiles = self._tiling(queries, k, costs.sum())
-        if self._copies_pay(tiles.cost if tiles else costs.sum(), k * len(queries)):
+        approach = approach or self.approach(queries, k)
+        if self._copies_pay(approach.cost, k * len(queries)):
             asked = self._distinct.queries(queries)
             found = self._without_copies.heaps(asked, k, workers)
             heaps = self._distinct.with_copies(found, self.order, asked, queries, workers)
-        elif tiles:
-            heaps = tiling.search(self.order, self.rows, queries, k, tiles, workers)
+        elif approach.tiles:
+            heaps = tiling.search(self.order, self.rows, queries, k, approach.tiles, workers)
         else:
-            heaps = self._by_shortlists(queries, k, costs, workers)
+            heaps = self._by_shortlists(queries, k, approach.shortlist_costs, workers)
         heaps[queries.squared_norms == 0] = self.empty(queries.take(slice(1)), k)
         return heaps
 
-    def ranked(self, heaps: np.ndarray, queries: Queries) -> Neighbors:
+    def ranked(self, heaps: np.ndarray) -> Neighbors:
         """The neighbours, with their keys turned into scores."""
         a, b, keys = ranked(heaps)
         if self.order == AS_IS:
@@ -94,9 +113,6 @@ class Nearest:
 
     def _visits(self, queries: Queries) -> np.ndarray:
         return walks.visits(queries.rows.starts, queries.rows.items, queries.chosen, self.rows.holders)
-
-    def _walking_costs(self, queries: Queries, k: int) -> np.ndarray:
-        return shortlists.costs(self._visits(queries), queries.rows.sizes[queries.chosen], len(self.rows), k)
 
     def _tiling(self, queries: Queries, k: int, walking: float) -> tiling.Tiling | None:
         """The cheapest, unless walking the inverted index is cheaper still."""
@@ -129,45 +145,36 @@ class Nearest:
     def _without_copies(self) -> "Nearest":
         return Nearest(self._distinct.rows, self.measure)
 
-    @cached_property
-    def _shortest(self) -> np.ndarray:
-        live = self.rows.live if self.order == DISTANCE else self.rows.live[:0]
-        return live[np.argsort(self.rows.squared_norms[live], kind="stable")].astype(np.uint32)
-
-    def _inverted(self, workers: Workers) -> Rows:
-        if self._columns is None:
-            all_ones = self.order != AS_IS and (self.rows.values == 1).all()
-            self._columns = walks.inverted(self.rows, workers=workers, as_sets=bool(all_ones))
-        return self._columns
-
     def _by_shortlists(self, queries: Queries, k: int, costs: np.ndarray, workers: Workers) -> np.ndarray:
-        norms = self.rows.squared_norms
-        sizes: np.ndarray = np.array(extents(self.order, norms), self._sums_type(queries))
-        sizes[norms == 0] = np.inf
-        searched = shortlists.Searched(
-            self.order, self._inverted(workers).arrays, norms, sizes, self._shortest
-        )
+        sums_type = self._sums_type(queries)
+        if sums_type not in self._slots:
+            self._slots[sums_type] = Slots.of(self.rows, self.order, sums_type, workers)
+        slots = self._slots[sums_type]
+        source = queries.rows.sets() if queries.rows.are_sets else queries.rows
         heaps = np.empty((len(queries), k, 2))
 
         def work(span: tuple[int, int]) -> None:
             some = queries.take(slice(*span))
-            room = shortlists.Room.of(searched, k)
-            asked = some.rows.arrays, some.chosen, some.squared_norms, some.own
-            shortlists.search(heaps[slice(*span)], *asked, searched, room)
+            asked = source.arrays, some.chosen, some.squared_norms, some.own
+            shortlists.search(heaps[slice(*span)], *asked, slots, shortlists.Room.of(slots, k))
 
-        budget = min(TASK, costs.sum() / (4 * workers.threads)) + 10 * len(self.rows)  # for a task's room
+        fair_share = min(TASK, costs.sum() / (TASKS_FOR_A_THREAD * workers.threads))
+        budget = fair_share + START + ROOM * len(self.rows)
         workers.run(work, spans(costs, budget), "Searching")
         return heaps
 
     def _by_scores(self, queries: Queries, k: int, workers: Workers) -> np.ndarray:
         """For Pearson and a user's measure, which have no bound: every score is offered to a heap."""
-        rows, columns = self.rows, self._inverted(workers)
+        rows = self.rows
+        if self._columns is None:
+            self._columns = walks.inverted(rows, workers=workers)
+        columns = self._columns
         heaps = self.empty(queries, k)
 
         def work(span: tuple[int, int]) -> None:
             some = queries.take(slice(*span))
             a, b, dots = walks.walk(self.measure, some.rows, some.chosen, columns)
-            if self.own:  # it may score even the rows that share no item
+            if self.scores_all:  # even the rows that share no item
                 table = np.zeros((len(some), len(rows)))
                 table[a, b] = dots
                 a, b = np.nonzero(np.outer(some.squared_norms > 0, rows.squared_norms > 0))
@@ -175,7 +182,7 @@ class Nearest:
             a[b == some.own[a]] = -1
             self.offer(heaps[slice(*span)], a, b, dots, some.squared_norms)
 
-        costs = np.full(len(queries), 4 * len(rows)) if self.own else self._visits(queries) + k
+        costs = np.full(len(queries), SCORING * len(rows)) if self.scores_all else self._visits(queries) + k
         workers.run(work, spans(costs, walks.TASK), "Searching")
         return heaps
 

@@ -45,12 +45,12 @@ def promises(
     """Ways to find each true neighbour with probability `recall`, cheapest first."""
     rows = queries.rows
     some = queries.take(np.random.default_rng(0).permutation(len(queries))[:SAMPLED])
-    found = nearest.ranked(nearest.heaps(some, k, workers), some)
+    found = nearest.ranked(nearest.heaps(some, k, workers))
     counts = np.bincount(found.a, minlength=len(some))
     last = np.sort(found.score[np.cumsum(counts)[counts == k] - 1])  # of the k-th neighbours
     if measure.is_distance:
         last = last[::-1]
-    exact = nearest.cost(queries, k) / 1e9
+    exact = nearest.approach(queries, k).cost / 1e9
     options = []
     for share in LEFT_OVER if len(last) else ():
         goal = Goal(measure, float(last[int(share * len(last))]), True)
@@ -88,7 +88,7 @@ def hashed_heaps(
 def complete(heaps: np.ndarray, nearest: Nearest, queries: Queries, goal: Goal, workers: Workers) -> int:
     """Search exactly for the queries with too few neighbours that meet the goal. Returns their number."""
     k = heaps.shape[1]
-    found = nearest.ranked(heaps, queries)
+    found = nearest.ranked(heaps)
     short = np.bincount(found.a[goal.accepts(found.score)], minlength=len(queries)) < k
     heaps[short] = nearest.heaps(queries.take(short), k, workers)
     return int(short.sum())

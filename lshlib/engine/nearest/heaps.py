@@ -15,7 +15,7 @@ from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Arrays, Rows
 
 KEY, PARTNER = range(2)
-AS_IS, JACCARD, COSINE, DISTANCE = range(4)
+AS_IS, JACCARD, COSINE, DISTANCE = range(4)  # the orders: how a `key` follows from a dot product
 bare: Any = register_jitable(_nrt=False, error_model="numpy")  # without counting references to the arrays
 
 

@@ -13,6 +13,8 @@ from lshlib.engine.counting import LANES
 from lshlib.engine.llvm import WORD, call, element, intrinsic, pointer, splat
 
 CHUNK = 256  # bytes of sums that are held in registers
+GROUPS = 32  # in a block of slots: see slots.py
+GROUP_SIZE = 16
 
 
 @intrinsic
@@ -23,6 +25,25 @@ def larger(typing: Any, x: Any, y: Any) -> Any:
         return call(builder, f"llvm.maxnum.f{x.bitwidth}", args[0].type, *args)
 
     return x(x, x), emit
+
+
+@intrinsic
+def group_maxima(typing: Any, out: Any, sums: Any, block: Any) -> Any:
+    """out[block] = sums[block].max(axis=0), as if `sums` had the shape (blocks, GROUP_SIZE, GROUPS)."""
+    are_floats = isinstance(sums.dtype, types.Float)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        lines = pointer(context, builder, sums, args[1], GROUPS)
+        first = builder.mul(args[2], WORD(GROUP_SIZE))
+        compare = builder.fcmp_ordered if are_floats else builder.icmp_unsigned
+        most = element(builder, lines, first)
+        for member in range(1, GROUP_SIZE):
+            line = element(builder, lines, builder.add(first, WORD(member)))
+            most = builder.select(compare(">", line, most), line, most)
+        place = builder.gep(pointer(context, builder, out, args[0], GROUPS), [args[2]])
+        builder.store(most if are_floats else builder.uitofp(most, place.type.pointee), place, align=4)
+
+    return types.void(out, sums, types.int64), emit
 
 
 def _chunk_at(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:

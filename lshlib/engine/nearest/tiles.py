@@ -50,6 +50,16 @@ class Job(NamedTuple):
     last: int
 
 
+class TileRoom(NamedTuple):
+    """The arrays that `scan_sums` works in."""
+
+    sums: np.ndarray  # over the listed items, for each row of the tile
+    dots: np.ndarray  # for one chunk
+    lines: np.ndarray  # of a group's queries, one after the other
+    weights: np.ndarray  # the ratings that go with those
+    bounds: np.ndarray  # where each query's lines start
+
+
 @register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 def _admit(heaps: np.ndarray, order: int, side: Side, i: int, dot: float, y: float, partner: float) -> None:
     """Offer a partner to heap i, and raise its bar to just below its worst key.
@@ -157,7 +167,7 @@ def lay_out(rows: Arrays, tile: np.ndarray, line_of: np.ndarray, table: np.ndarr
 
 @kernel
 def scan_sums(
-    job: Job, queries: Arrays, table: np.ndarray, line_of: np.ndarray, listed: Arrays, room: tuple
+    job: Job, queries: Arrays, table: np.ndarray, line_of: np.ndarray, listed: Arrays, room: TileRoom
 ) -> None:
     """For a table and lists from `lay_out`."""
     _scan_sums(job, queries, table, line_of, listed, room)
@@ -165,7 +175,7 @@ def scan_sums(
 
 @bare
 def _scan_sums(
-    job: Job, queries: Arrays, table: np.ndarray, line_of: np.ndarray, listed: Arrays, room: tuple
+    job: Job, queries: Arrays, table: np.ndarray, line_of: np.ndarray, listed: Arrays, room: TileRoom
 ) -> None:
     starts, items, values = queries
     firsts, holders, theirs = listed

@@ -1,5 +1,6 @@
 """How to cut a search into tiles, what that costs in rough nanoseconds on one core, and running it."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,14 +18,31 @@ from lshlib.engine.nearest.tiles import GROUP, Job, Side
 from lshlib.engine.rows import Rows
 from lshlib.helpers.workers import Workers
 
-TASK = 1e8
-CHOOSING = 2e6
-OFFER = 90  # that a heap takes
 MUTUAL = 0.6  # the share of the rows that must be queries, for all to be searched and each pair met once
 SHORT = 100  # items in a row, up to which a copy in the order of reading spares waiting for memory
 MAX_TABLE = 2**25  # bytes
 CACHE = 2**19  # bytes of a table that stay near the processor
 FIRST_CACHE = 2**15  # and nearest
+FEWEST_CHUNKS = 4  # in a tile
+MOST_CHUNKS = 128
+DIGITS = 16  # of a count of shared items
+
+# Prices. A query pays those for its items again in every tile.
+TASK = 1e8
+CHOOSING = 2e6
+OFFER = 90  # that a heap takes
+GLANCE = 1 / 16  # at one pair
+LAY_OUT = 8  # one rating of a tile's rows
+BITS_QUERY = 120  # with lines of bits: a query in one tile
+BITS_ADD = 0.7  # each of its items
+BITS_LINE = 10  # a blank line
+SUMS_QUERY = 4  # with lines of numbers: a query in one chunk
+SUMS_ADD = {FIRST_CACHE: 1.6, CACHE: 2.5, MAX_TABLE: 5.0}  # one chunk of a line, by where it lies
+LOOK_UP = 3  # an item of a query
+OPEN_LIST = 10  # on top of that, for an item without a line
+HOLDER = 0.8  # in such a list
+BLANK_ITEM = 2  # to start a tile: for each item
+BLANK_BYTE = 0.2  # and each byte of its table
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +56,14 @@ class Tiling:
     mutual: bool
 
 
-def _filling(k: int, n: int) -> float:
-    """Of n offers in random order, a heap takes about k · ln(n / k)."""
-    return OFFER * k * np.log1p(n / k)
+def _common_cost(rows: Rows, n_queries: int, k: int) -> float:
+    """To fill the heaps and lay out the tiles. Of n offers in random order, a heap takes k · ln(n / k)."""
+    return n_queries * OFFER * k * np.log1p(len(rows.live) / k) + LAY_OUT * len(rows.items)
 
 
 def least_cost(rows: Rows, queries: Queries, k: int) -> float:
     """Of any tiling: to choose it, to fill the heaps, to look at every pair, and to lay out the tiles."""
-    return CHOOSING + len(queries) * (_filling(k, len(rows.live)) + len(rows.live) / 16) + 8 * len(rows.items)
+    return CHOOSING + _common_cost(rows, len(queries), k) + GLANCE * len(queries) * len(rows.live)
 
 
 def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
@@ -54,28 +72,36 @@ def tilings(rows: Rows, queries: Queries, k: int, dtype: Any) -> list[Tiling]:
     mutual = queries.rows is rows and len(queries) > MUTUAL * len(rows)
     part = 0.5 if mutual else 1  # of the pairs
     n_queries = len(rows) if mutual else len(queries)
-    wanted = rows.holders if mutual else queries.rows.take(queries.chosen).holders
+    wanted = rows.holders if mutual else queries.rows.take(queries.chosen).holders  # by so many queries
     entries = float(wanted.sum())
-    fixed = n_queries * _filling(k, n) + 8 * len(rows.items)
+    common = _common_cost(rows, n_queries, k)
     found = []
-    if not len(rows.values) and 64 * rows.n_items <= MAX_TABLE and queries.rows.sizes.max() < 2**16 - STEP:
-        each_tile = part * (0.7 * entries + 120 * n_queries) + 10 * rows.n_items
-        found.append(Tiling(fixed + np.ceil(n / LANES) * each_tile, LANES, None, np.float32, mutual))
+    bits_fit = LANES // 8 * rows.n_items <= MAX_TABLE and queries.rows.sizes.max() < 2**DIGITS - STEP
+    if not len(rows.values) and bits_fit:
+        each_tile = part * (BITS_ADD * entries + BITS_QUERY * n_queries) + BITS_LINE * rows.n_items
+        found.append(Tiling(common + np.ceil(n / LANES) * each_tile, LANES, None, np.float32, mutual))
+
     lanes = CHUNK // np.dtype(dtype).itemsize
     popular = np.argsort(-rows.holders)[: np.count_nonzero(rows.holders)]
+    # For the 0, 1, 2, … most popular items: how often the queries have them, and the holders that they meet.
     added = np.append(0, np.cumsum(wanted[popular], dtype=float))
     visited = np.append(0, np.cumsum(wanted[popular] * rows.holders[popular].astype(float)))
-    for n_lines in {len(popular), *(2**power for power in range(len(popular).bit_length()))}:
-        chunks = min(max(CACHE // (CHUNK * n_lines), 4), 128, -(-n // lanes))
-        table = chunks * n_lines * CHUNK
-        if table > MAX_TABLE:
+    powers_of_two = [2**power for power in range(len(popular).bit_length())]
+    for n_lines in {len(popular), *powers_of_two}:
+        chunk_bytes = n_lines * CHUNK
+        chunks = min(max(CACHE // chunk_bytes, FEWEST_CHUNKS), MOST_CHUNKS, math.ceil(n / lanes))
+        table_bytes = chunks * chunk_bytes
+        if table_bytes > MAX_TABLE:
             continue
-        line = 2.5 if table <= CACHE else 5.0
-        if n_lines * CHUNK <= FIRST_CACHE:
-            line = 1.6
-        scan = n / lanes * (line * added[n_lines] + 4 * n_queries) + 0.8 * (visited[-1] - visited[n_lines])
-        each_tile = part * (3 * entries + 10 * (added[-1] - added[n_lines])) + 2 * rows.n_items + 0.2 * table
-        cost = fixed + part * scan + np.ceil(n / (chunks * lanes)) * each_tile
+        if chunk_bytes <= FIRST_CACHE:
+            add = SUMS_ADD[FIRST_CACHE]
+        else:
+            add = SUMS_ADD[CACHE if table_bytes <= CACHE else MAX_TABLE]
+        by_lines = n / lanes * (add * added[n_lines] + SUMS_QUERY * n_queries)
+        by_lists = HOLDER * (visited[-1] - visited[n_lines])
+        each_tile = part * (LOOK_UP * entries + OPEN_LIST * (added[-1] - added[n_lines]))
+        each_tile += BLANK_ITEM * rows.n_items + BLANK_BYTE * table_bytes
+        cost = common + part * (by_lines + by_lists) + np.ceil(n / (chunks * lanes)) * each_tile
         found.append(Tiling(cost, chunks * lanes, np.sort(popular[:n_lines]), dtype, mutual))
     return found
 
@@ -152,7 +178,7 @@ def _scan_of_bits(rows: Rows, source: Rows, asked: Side, workers: Workers) -> Ca
     def scan(job: Job) -> None:
         table = aligned((rows.n_items + 1, LANES // 64), np.uint64)
         tiles.set_bits(rows.arrays, job.others.rows[job.first : job.last], line_of, table)
-        tiles.scan_bits(job, queries, table, aligned((17, LANES // 64), np.uint64))
+        tiles.scan_bits(job, queries, table, aligned((DIGITS + 1, LANES // 64), np.uint64))
 
     return scan
 
@@ -170,7 +196,9 @@ def _scan_of_sums(rows: Rows, source: Rows, lined: np.ndarray, tiling: Tiling) -
         table = zeros(tiling.width * len(lined)).reshape(tiling.width // lanes, len(lined), lanes)
         listed = tiles.lay_out(rows.arrays, job.others.rows[job.first : job.last], line_of, table)
         bounds = np.zeros(GROUP + 1, np.int64)
-        room = zeros(tiling.width), zeros(lanes), np.empty(most, np.int64), zeros(most), bounds
+        room = tiles.TileRoom(
+            zeros(tiling.width), zeros(lanes), np.empty(most, np.int64), zeros(most), bounds
+        )
         tiles.scan_sums(job, source.arrays, table, line_of, listed, room)
 
     return scan

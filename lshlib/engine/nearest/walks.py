@@ -29,11 +29,17 @@ class Pearson:
 
 
 def inverted(
-    rows: Rows, only: np.ndarray | None = None, *, workers: Workers | None = None, as_sets: bool = False
+    rows: Rows,
+    only: np.ndarray | None = None,
+    *,
+    workers: Workers | None = None,
+    row_of: np.ndarray | None = None,
+    as_sets: bool = False,
 ) -> Rows:
     """For each item, the rows that hold it: all of them, or those in the sorted array `only`.
 
-    `as_sets` leaves out the values, and `workers` share the items among them.
+    With `row_of`, the row row_of[i] is listed as i. `as_sets` leaves out the values, and `workers` share
+    the items among them.
     """
     if only is not None:
         part = inverted(rows.take(only))
@@ -41,7 +47,7 @@ def inverted(
     starts = np.append(0, rows.holders.cumsum()).astype(np.uint64)
     source = rows.sets() if as_sets else rows
     columns = Rows(starts, np.empty(starts[-1], np.uint32), np.empty_like(source.values), len(rows))
-    fill = partial(_invert, source.arrays, columns.arrays)
+    fill = partial(_invert, source.arrays, np.arange(len(rows)) if row_of is None else row_of, columns.arrays)
     if workers is None:
         fill((0, rows.n_items))
     else:
@@ -50,16 +56,16 @@ def inverted(
 
 
 @kernel
-def _invert(rows: Arrays, columns: Arrays, span: tuple[int, int]) -> None:
+def _invert(rows: Arrays, row_of: np.ndarray, columns: Arrays, span: tuple[int, int]) -> None:
     """Fill the columns of the items in the range `span`."""
     starts, items, values = rows
     firsts, holders, theirs = columns
     places = firsts.copy()
-    for row in range(len(starts) - 1):
+    for number, row in enumerate(row_of):
         for k in range(starts[row], starts[row + 1]):
             item = items[k]
             if span[0] <= item < span[1]:
-                holders[places[item]] = row
+                holders[places[item]] = number
                 if len(values):
                     theirs[places[item]] = values[k]
                 places[item] += np.uint64(1)

@@ -135,7 +135,7 @@ class IndexSearch:
             asking = waiting
             while len(asking) and len(part.rows.live):
                 some = queries.take(asking)
-                a, b, score = part.nearest.ranked(part.nearest.heaps(some, width, self._workers), some)
+                a, b, score = part.nearest.ranked(part.nearest.heaps(some, width, self._workers))
                 matches = self._verified(part, queries, asking[a], b, goal, score)
                 n_near = np.bincount(asking[a[goal.accepts(score)]], minlength=self._n_asked)
                 n_kept = np.bincount(matches.a, minlength=self._n_asked)
@@ -169,7 +169,7 @@ class IndexSearch:
             y = part.rows.squared_norms[b]
             score = contracts.scores(self._measure, dots, x, y)
             nearness = -score if self._measure.is_distance else score
-            if not part.nearest.own:  # a score can round two keys to one, and the search goes by the key
+            if not part.nearest.scores_all:  # the search goes by keys, and a score can round two to one
                 nearness = key(part.nearest.order, dots, x, y)  # type: ignore[arg-type, assignment]
         good = goal.accepts(score)
         if part is not contents.main:
