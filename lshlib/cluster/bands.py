@@ -17,6 +17,7 @@ from lshlib.cluster.blocks import across
 from lshlib.cluster.signed_blocks import Signed, SignedBlocks, joined
 from lshlib.cluster.tasks import Job, Limits, grouped
 from lshlib.core.funnel import Funnel, pack, unpack
+from lshlib.core.hashing import scramble
 from lshlib.core.pairing import new_among
 from lshlib.engine.buckets import Bands
 from lshlib.engine.plans import Hashing
@@ -173,9 +174,10 @@ def _loads(n_shards: int, keys: np.ndarray) -> np.ndarray:
 
 def _parcels(n_shards: int, firsts: np.ndarray, keys: np.ndarray, signed: Signed) -> dict[int, Signed]:
     """Shard s has the pieces firsts[s] to firsts[s + 1], and its rows are dealt out among them."""
+    luck = scramble(signed.rows.astype(np.uint32))
     parcels = {}
     for shard in _shards(n_shards, keys):
-        piece = firsts[shard] + (signed.rows * 2654435761 >> 16) % (firsts[shard + 1] - firsts[shard])
+        piece = firsts[shard] + luck % (firsts[shard + 1] - firsts[shard])
         for number, some in grouped(piece):
             parcels[number] = Signed(signed.rows[some], signed.signatures[some])
     return parcels

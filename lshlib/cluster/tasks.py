@@ -28,6 +28,8 @@ from lshlib.helpers import progress
 from lshlib.helpers.errors import InputError
 
 Job = tuple[Any, ...]  # a function and its arguments, which may be futures or lists of futures
+RATING_BYTES = 150  # that a task needs for each of its ratings
+SIGNATURE_COPIES = 3  # that a task holds
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,10 @@ class Cluster:
         self.client = client
         self.threads = max(sum(worker["nthreads"] for worker in workers), 1)
         room = min((w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]), default=2**40)
-        # A task should stay within a quarter of that. It needs 150 bytes a rating, or its signatures thrice.
+        for_a_task = room // 4
         self.limits = limits or Limits(
-            min(Limits.ratings, room // 600), min(Limits.signature_bytes, room // 12)
+            ratings=min(Limits.ratings, for_a_task // RATING_BYTES),
+            signature_bytes=min(Limits.signature_bytes, for_a_task // SIGNATURE_COPIES),
         )
 
     def check_loads(self, thing: object) -> None:

@@ -13,6 +13,7 @@ from lshlib.helpers.workers import Workers
 
 ORDERS = 8  # how often the rows are sorted
 TRIES = 4  # pairs to try for each one that is asked for
+SEED = 1
 
 
 def close_pairs(rows: Rows, goal: Goal, n: int, workers: Workers) -> Pairs:
@@ -24,17 +25,17 @@ def close_pairs(rows: Rows, goal: Goal, n: int, workers: Workers) -> Pairs:
         return Pairs.joined([])
     live = rows.live
     if goal.measure.binary:
-        signatures = sign(MinHash(8), rows, 48, 1, workers)
-        key_length = 6
+        signatures = sign(MinHash(8), rows, length=48, seed=SEED, workers=workers)
+        key_length = 6  # hashes that the rows are sorted by
     else:
-        signatures = sign(Hyperplanes(), rows, 128, 1, workers)
+        signatures = sign(Hyperplanes(), rows, length=128, seed=SEED, workers=workers)
         key_length = 24
     hashes = np.ascontiguousarray(signatures.hashes()[live].T)
 
     def by_hashes(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         keys = np.zeros(len(live), np.int64)
         for column in columns:
-            keys = keys << signatures.bits | hashes[column] & 127
+            keys = keys << signatures.bits | hashes[column]
         packed = _adjacent(live[np.argsort(keys)], rows.n_new, TRIES * n // ORDERS)
         return packed, signatures.agreeing(*unpack(packed))
 

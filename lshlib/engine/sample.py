@@ -18,6 +18,10 @@ from lshlib.helpers.workers import Workers
 
 FEWEST_ROWS = 100
 MOST_ROWS = 2000
+LEAST_WORK = 3e7  # in items read, to compare all sampled pairs
+WORK_FOR_A_RATING = 1.5  # of the whole data, if that is more
+PAIR_WORK = 100  # beyond reading a row's items
+CLOSEST = 300  # one pair in so many counts as close
 RHO_BINS = 51  # from −1 to 1
 
 
@@ -51,8 +55,8 @@ class RowSample:
     @staticmethod
     def choose(live: np.ndarray, n_ratings: int, n_new: int | None) -> np.ndarray:
         """Which live rows to take: as many as can be compared in a small part of a search's time."""
-        work = max(3e7, 1.5 * n_ratings)
-        work_for_a_pair = n_ratings / max(len(live), 1) + 100
+        work = max(LEAST_WORK, WORK_FOR_A_RATING * n_ratings)
+        work_for_a_pair = n_ratings / max(len(live), 1) + PAIR_WORK
         size = np.clip(np.sqrt(work / work_for_a_pair), FEWEST_ROWS, MOST_ROWS)
         sides = sides_of(live, n_new)
         if n_new is not None:
@@ -99,9 +103,9 @@ class RowSample:
     @cached_property
     def near_size(self) -> float:
         """The size of a row in the closest pairs, which are the ones to verify. It is seldom the mean."""
-        if len(self.scores) < 1000:
+        count = len(self.scores) // CLOSEST
+        if count < 3:
             return self.size
-        count = len(self.scores) // 300
         closest = np.argpartition(self.scores * (1 if self.goal.measure.is_distance else -1), count)[:count]
         return float(np.mean([self.rows.sizes[end[closest]] for end in self._ends]))
 

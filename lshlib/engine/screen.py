@@ -13,6 +13,9 @@ from lshlib.engine.rows import Rows
 from lshlib.helpers.workers import Workers
 
 FOLD_AFTER = 8  # pairs: by then folding a row has paid for itself
+LONG = 200  # items in an average row, from which on folding pays
+GROUPS_FOR_AN_ITEM = 6.5
+MOST_GROUPS = 32_768  # so many products of two bytes still add up in 32 bits
 
 
 def groups(rows: Rows, width: int) -> tuple[np.ndarray, int]:
@@ -77,7 +80,9 @@ class Screen:
     @staticmethod
     def width(size: float) -> int:
         """The number of groups for rows of this mean size; 0 if they are too short to gain."""
-        return min(round(6.5 * size / 256) * 256, 32_768) if size >= 200 else 0
+        if size < LONG:
+            return 0
+        return min(round(GROUPS_FOR_AN_ITEM * size / 256) * 256, MOST_GROUPS)
 
     def passing(self, packed: np.ndarray, goal: Goal, workers: Workers) -> np.ndarray:
         """The packed pairs, less those that are known not to meet the goal. Pairs of long rows get sorted."""

@@ -28,6 +28,7 @@ HEAD_SHARE = 0.25  # of the allowed misses, spent by the early drop
 FILTER_SHARES = (0.35, 0.65)  # and by that and the signature filter together
 COUNTED = 200_000  # collisions on which distinct candidates are counted
 APART_SHARE = 0.35  # of a scan's allowed misses, spent by its second test
+WARY = 3  # times its price that a pair to verify counts, when a scan chooses among the USED
 USED = np.array([16, 32, 48, 64, 80, 96, 128, 160, 192, 240])  # strongest signs that a scan may compare
 
 
@@ -55,7 +56,7 @@ def _bands(
     missed = 1 - at_threshold[::-1].cumsum()[::-1]  # by the early drop and by a filter at k
     rows = np.arange(1, MAX_ROWS + 1)
     rows = rows[p**rows * MAX_BANDS >= recall]
-    rows = rows[(rows <= 24) | (rows % 4 == 0)]
+    rows = rows[(rows <= 24) | (rows % 4 == 0)]  # among long bands, one hash more changes little
     if not len(rows):
         return
     for share in FILTER_SHARES:
@@ -131,8 +132,9 @@ def best_scan(sample: RowSample, cosine: float, length: int, recall: float) -> F
         both, cost = scan_costs(
             choices[:, None], first, centred.within(rests.rho, length, apart[met, None, None])
         )
-        each = (verifying(sample, 2e9) - verifying(sample, 1e9)) / 1e9
-        cheapest = choices[np.argmin(((cost + 3 * each * both) @ shares[..., None])[..., 0], axis=1)]
+        one_more = (verifying(sample, 2e9) - verifying(sample, 1e9)) / 1e9  # pair, when there are very many
+        cost = cost + WARY * one_more * both
+        cheapest = choices[np.argmin((cost @ shares[..., None])[..., 0], axis=1)]
         used[met[0] :] = cheapest[np.searchsorted(met, np.arange(met[0], len(rho)), side="right") - 1]
     allowed = _allowed(rho, length, used, recall + spare)
     plan = Scan(

@@ -30,7 +30,8 @@ class CoreClimber:
         return contracts.signatures(family, self.rows.for_signing(), length, self.seed)
 
     def climb(self, family: Family, signatures: np.ndarray, ladder: Ladder, goals: list[Goal]) -> Climb:
-        climb, live = Climb(ladder, goals), self.rows.live
+        climb = Climb(ladder, goals)
+        live = self.rows.live
         if len(live) < 2:
             return climb
         hashes = signatures[:, : ladder.length]
@@ -39,9 +40,9 @@ class CoreClimber:
             company = np.bincount(members.indices)[members.indices].reshape(len(live), ladder.bands)
         climb.largest_bucket = company.max(axis=0)
         collisions = (company - 1).sum(axis=0).cumsum()[ladder.rungs - 1] / 2
-        most = min(collisions[-1], len(live) ** 2 / 2)
-        each = ladder.length + on_core.pair_cost(self.rows.given)
-        if not on_core.is_small(10 * collisions[-1] + most * each):
+        if not on_core.is_small(
+            on_core.banding_cost(self.rows.given, ladder.length, collisions[-1], len(live))
+        ):
             raise TooLargeError
         inside = members.T.tocsr()
         for start, stop in spans(np.minimum(company.sum(axis=1), len(live)) * ladder.length, 5 * BATCH):

@@ -103,8 +103,7 @@ def _with_bands(
         members = buckets(hashes[rows.live], banding)
     sizes = members.sum(axis=0).astype(float)
     collisions = sizes @ (sizes - 1) / 2
-    candidates = min(collisions, len(rows.live) ** 2 / 2)
-    cost = 10 * collisions + candidates * (banding.length + pair_cost(matrix))
+    cost = banding_cost(matrix, banding.length, collisions, len(rows.live))
     if not is_small(cost * _part_of_all_pairs(matrix, n_new)):
         return None
     description = described(family, banding.length, banding.rows, banding.bands, banding.least)
@@ -125,6 +124,12 @@ def signing_cost(matrix: csr_array, length: int) -> float:
     items = min(matrix.nnz, matrix.shape[1])  # priced for their random vectors' memory too
     longest_row = np.diff(matrix.indptr).max(initial=0)
     return length * (5 * matrix.nnz + 100 * matrix.shape[0] + 40 * items) + 5e3 * longest_row
+
+
+def banding_cost(matrix: csr_array, length: int, collisions: float, n_live: int) -> float:
+    """To list the collisions, and to filter and verify the most candidates that they can make."""
+    candidates = min(collisions, n_live**2 / 2)
+    return 10 * collisions + candidates * (length + pair_cost(matrix))
 
 
 def pair_cost(matrix: csr_array) -> float:

@@ -20,6 +20,10 @@ from lshlib.helpers import progress
 from lshlib.helpers.workers import Workers
 
 _TASK = 8192  # sets that meet one block: bounds a task's output
+_FEWEST_PLANES = 4096
+_PLANES_FOR_AN_ITEM = 10  # of an average row, so that few of a row's items share a plane
+_MOST_PLANES = 2**16 - 1  # their numbers and the padding's take 16 bits
+_DIGITS = 34  # of any count, and one that marks an overflow
 
 
 class _Lists(NamedTuple):
@@ -46,9 +50,11 @@ class Tallies:
     def pairs(self, rows: Rows, goal: Goal, workers: Workers, funnel: Funnel) -> Iterator[np.ndarray]:
         needs = needs_of(rows, goal.share, workers)
         size = needs[:, needs.shape[1] // 2] if len(needs) else rows.sizes
-        sides = sorted(sorted_sides(rows.live, size, rows.n_new), key=len)
+        sides = sorted_sides(rows.live, size, rows.n_new)
+        sides.sort(key=len)  # the blocks are cut from the side with more rows
         order = np.concatenate(sides)
-        n_planes = min(rows.n_items, max(4096, 10 * len(rows.items) // max(len(order), 1)), 65_535)
+        enough_planes = max(_PLANES_FOR_AN_ITEM * len(rows.items) // max(len(order), 1), _FEWEST_PLANES)
+        n_planes = min(rows.n_items, enough_planes, _MOST_PLANES)
         listed = plane_lists(rows, order, groups(rows, n_planes)[0], n_planes, workers)
         lists = _Lists(rows.sizes[order], *listed, needs[order] if len(needs) else needs)
         blocks = _blocks(lists, goal, len(sides[0]), len(order) - len(sides[-1]))
@@ -62,7 +68,7 @@ class Tallies:
                 bar.update(last - first)
 
         def count(task: tuple[np.ndarray, int, int, int, int]) -> tuple[np.ndarray, int]:
-            near, compared = _count(*task, lists, goal.bound, aligned((34, LANES // 64), np.uint64))
+            near, compared = _count(*task, lists, goal.bound, aligned((_DIGITS, LANES // 64), np.uint64))
             i, j = unpack(near)
             return pack(order[i], order[j]), compared
 
