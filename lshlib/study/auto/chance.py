@@ -69,10 +69,12 @@ def beats_chance(
         few_by_chance &= relaxed >= nearly.floor
 
     # Pairs come in clumps, so those among r rows count as at most r / 2.
-    weight = np.minimum(1, _rows_in_pairs(real, thresholds) / 2 / pairs.clip(1))
+    weight = np.minimum(1, _rows_in_pairs(real, thresholds) / 2 / np.maximum(pairs, 1))
+    # Being far above the shuffled pairs counts only for pairs that share many items.
     sizeable_pairs = real.counts(thresholds, real.pairs["count"].where(real.pairs["shared"] >= sizeable, 0))
-    log_odds = _log_odds_of_real(chance, relaxed) * sizeable_pairs / pairs.clip(1)
-    fluke = betainc(np.maximum(weight * pairs, 1e-9), weight * by_chance + 1, expit(-log_odds))
+    log_odds = _log_odds_of_real(chance, relaxed) * sizeable_pairs / np.maximum(pairs, 1)
+    # betainc(k, m + 1, p) is the probability of k or more heads in k + m tosses, and k need not be whole.
+    fluke = betainc(np.maximum(weight * pairs, TINY), weight * by_chance + 1, expit(-log_odds))
     return few_by_chance & (fluke < FLUKE)
 
 
@@ -100,7 +102,7 @@ def _log_odds_of_real(chance: ClosestPairs, thresholds: np.ndarray) -> np.ndarra
 def judge_each(matrix: csr_array, real: ClosestPairs, shuffled: ClosestPairs) -> pd.DataFrame:
     """The real pairs with the shared items `expected` by chance, their `surprise`, and `stands_out`.
 
-    A pair stands out if it would be a fluke for any of all pairs to be so surprising, and if it is more
+    A pair stands out if chance would hardly make any pair at all so surprising, and if it is more
     surprising than the shuffled data's closest pairs. That guards against data which the formula fits badly.
     """
     expectation = Expectation(matrix)

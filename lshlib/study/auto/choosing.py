@@ -31,7 +31,11 @@ ROUNDS = 10  # of the shuffle. Even five leave a row only 3% of what it had
 MOST_TRUE_PAIRS = 300_000  # on which LSH is still tried out
 SIZEABLE = 10  # items: identical rows of this size are a finding, and smaller ones a nuisance
 DEPTH_AMONG_TIES = 100  # in place of DEPTH, where ties fill the first look
+SHARE_AIMED_FOR = 0.05  # of all pairs, in small data
+FEWEST_AIMED_FOR = 10  # pairs
 TOO_FEW = 0.1  # of the pairs aimed for
+UNDER_THE_FLOOR = 0.01  # how far a threshold may go to take in a crowd of pairs that tie
+SHUFFLED_RECALL = 0.99  # the shuffled data's pairs are only counted, so LSH may find them
 
 # What a threshold costs beyond `threshold_costs`, in which missing the aim by a factor of 2.7 costs 1.
 COST_OF_TINY_COPIES = 3  # times their share of the pairs
@@ -57,6 +61,10 @@ class Choice:
     real: ClosestPairs
     nearly: ClosestPairs
     sizeable: int  # so many shared items are more than a coincidence of short rows
+
+    @property
+    def goal(self) -> Goal:
+        return Goal.of(self.measure, threshold=self.threshold, min_shared=self.min_shared)
 
     @property
     def chance(self) -> ClosestPairs:
@@ -121,9 +129,12 @@ def suitable_measures(ratings: Ratings) -> Suitable:
 
 
 def _has_heavy_tail(values: np.ndarray) -> bool:
+    """Whether the largest hundredth of the values holds more than HEAVY_TAIL of the sum of squares."""
     hundredth = len(values) // 100
-    limit = HEAVY_TAIL * np.einsum("i,i", values, values, dtype=float)
-    if hundredth * float(max(values.max(), -values.min())) ** 2 <= limit:  # as with stars: no need to sort
+    sum_of_squares = np.einsum("i,i", values, values, dtype=float)  # in 64 bits, without a copy
+    limit = HEAVY_TAIL * sum_of_squares
+    farthest = float(max(values.max(), -values.min()))
+    if hundredth * farthest**2 <= limit:  # as with stars: no need to sort
         return False
     largest = np.partition(np.abs(values), -hundredth)[-hundredth:].astype(float)
     return bool(largest @ largest > limit)
@@ -142,7 +153,9 @@ class Chooser:
         self.sizes = np.diff(self.matrix.indptr)
         n_rows = len(self.sizes)
         self.is_large = n_rows >= MANY_ROWS or self.matrix.nnz >= MANY_RATINGS
-        self.target = pairs_to_aim_for(n_rows * (n_rows - 1) // 2, share=0.05, least=10)
+        self.target = pairs_to_aim_for(
+            n_rows * (n_rows - 1) // 2, share=SHARE_AIMED_FOR, least=FEWEST_AIMED_FOR
+        )
         self.original = originals(self.matrix, Goal.of("jaccard"))  # of each row, the first with its items
         self.typical = typical_size(self.sizes[self.original == np.arange(n_rows)])
         self.sizeable = min(SIZEABLE, self.typical)
@@ -157,7 +170,9 @@ class Chooser:
         tried = [self.choose(measure) for measure in suitable_measures(self.ratings).measures]
         sure = [choice for choice in tried if choice.sure]
         with_pairs = [choice for choice in tried if choice.pairs]
-        return sure or with_pairs[:1] or tried[:1]
+        if sure:
+            return sure
+        return with_pairs[:1] if with_pairs else tried[:1]
 
     def at(self, measure: Any, threshold: float, min_shared: int, lines: int) -> Choice:
         """A given search, with so many lines of the closest pairs."""
@@ -166,7 +181,7 @@ class Chooser:
             real = closest_pairs(self.matrix, measure, min_shared, lines, above=threshold)
         lowest = float(relaxed_threshold(measure, real.floor))
         fewest = relaxed_min_shared(min_shared)
-        nearly = closest_pairs(self.shuffled, measure, fewest, lines, above=lowest, recall=0.99)
+        nearly = closest_pairs(self.shuffled, measure, fewest, lines, above=lowest, recall=SHUFFLED_RECALL)
         if self.distinct:
             nearly = nearly.without_copies()
         return Choice(measure, threshold, min_shared, real, nearly, self.sizeable)
@@ -228,6 +243,7 @@ class Chooser:
 
         thresholds = self._thresholds_to_try(real)
         pairs = real.counts(thresholds)
+        # For each line, the pairs that it stands for if those share few items, and else 0.
         small = real.pairs["count"].where(real.pairs["shared"] < self.sizeable, 0)
         tiny_copies = real.counts(thresholds, small.where(real.pairs["similarity"] == 1, 0))
         accidents = choice.chance.counts(thresholds)
@@ -245,7 +261,7 @@ class Chooser:
         thresholds = round_thresholds(real.pairs["similarity"].to_numpy())
         lowest = real.floor
         if real.counts(real.floor) < TOO_FEW * self.target and real.pairs["similarity"].min() <= real.floor:
-            lowest -= 0.01
+            lowest -= UNDER_THE_FLOOR
         return thresholds[(thresholds >= min(lowest, thresholds[0])) & (thresholds > 0)]
 
     def _aim(self, pairs: np.ndarray, small_pairs: np.ndarray) -> int:

@@ -92,7 +92,8 @@ def closest_pairs(
     )
     pairs = pd.concat([_among_copies(original, sizes), found], ignore_index=True)
     pairs = pairs.sort_values(["similarity", "shared"], ascending=False, kind="stable")
-    return ClosestPairs(pairs, floor, len(found) == lines or floor > goal.threshold, original)
+    cut = len(found) == lines or floor > goal.threshold
+    return ClosestPairs(pairs, floor, cut, original)
 
 
 def shared_items(ratings: Ratings, a: Any, b: Any) -> np.ndarray:
@@ -100,6 +101,7 @@ def shared_items(ratings: Ratings, a: Any, b: Any) -> np.ndarray:
     sizes = np.diff(ratings.matrix.indptr)
     both_sizes = sizes[ratings.positions(a)] + sizes[ratings.positions(b)]
     jaccard = lshlib.similarity(ratings, a, b, "jaccard")
+    # This solves jaccard = shared / (both_sizes − shared).
     return np.rint(both_sizes * jaccard / (1 + jaccard)).astype(int)
 
 

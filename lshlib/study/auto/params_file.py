@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import math
 import os
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
@@ -58,7 +59,7 @@ def write_params(
     lines.append("experiments:" if study.experiments else "experiments: []")
     for number, search in enumerate(study.experiments):
         if remarks.get(number):
-            lines.append(f"  {_comment(remarks[number])}")
+            lines.append(textwrap.indent(_comment(remarks[number]), "  "))
         first, *rest = _section(_experiment(search, beside, path.parent))
         lines += [f"  - {first}", *(f"    {line}" for line in rest)]
     lines += ["", *_section({"reports": [_report(report, beside, path.parent) for report in study.reports]})]
@@ -92,7 +93,8 @@ def _moved(name: str, beside: Path, folder: Path) -> str:
     file = find_file(name, beside) or Path(name).absolute()
     file = file.resolve() if file.is_dir() else file.parent.resolve() / file.name
     folder = folder.resolve()
-    if not any(file.is_relative_to(above) for above in [folder, *folder.parents[:_NEAR]] if above.name):
+    near = [above for above in [folder, *folder.parents[:_NEAR]] if above.name]  # the root has no name
+    if not any(file.is_relative_to(above) for above in near):
         return str(file)
     relative = Path(os.path.relpath(file, folder)).as_posix()
     return relative if relative.startswith("../") else f"./{relative}"
@@ -159,10 +161,10 @@ def _section(content: Mapping[str, Any]) -> list[str]:
 def _flow(collection: dict[str, Any] | list[Any]) -> str:
     """As one line of YAML, without the outer brackets."""
     line = yaml.safe_dump(
-        collection, default_flow_style=True, sort_keys=False, width=2**30, allow_unicode=True
+        collection, default_flow_style=True, sort_keys=False, width=math.inf, allow_unicode=True
     )
     return line.strip()[1:-1]
 
 
 def _comment(text: str) -> str:
-    return textwrap.fill(text, 110, initial_indent="# ", subsequent_indent="  # ")
+    return textwrap.fill(text, 110, initial_indent="# ", subsequent_indent="# ")

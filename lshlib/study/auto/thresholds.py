@@ -13,6 +13,7 @@ PAIRS = 1000  # to aim for, unless the data is small
 DEPTH = 5  # times as many are looked at
 MOST_DECIMALS = 6
 ROUND_DECIMALS = 2
+ROUNDING_ERROR = 1e-6  # so that 0.07 × 100, which is 7.000000000000001, counts as 7
 PER_DECIMAL = 0.02  # a cost that only settles ties
 PER_EXTRA_DECIMAL = 0.2  # beyond ROUND_DECIMALS, a decimal must bring the pairs a fifth nearer to the aim
 
@@ -47,7 +48,7 @@ def round_thresholds(similarities: np.ndarray) -> np.ndarray:
     options = [similarities[similarities == 1]]  # a threshold of 1 keeps the pairs that are at it
     for decimals in range(1, MOST_DECIMALS + 1):
         scale = 10**decimals
-        options.append((np.ceil(similarities * scale - 1e-6) - 1) / scale)
+        options.append((np.ceil(similarities * scale - ROUNDING_ERROR) - 1) / scale)
     thresholds = np.unique(np.concatenate(options))
     return thresholds[thresholds >= 0][::-1]
 
