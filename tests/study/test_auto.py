@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import lshlib
 from lshlib import study
 from lshlib.core.measures import Goal
 from lshlib.engine.shuffling import shuffled
-from lshlib.study.auto import settings
+from lshlib.study.auto import sampled_rows, settings
 from lshlib.study.auto.chance import Expectation
 from lshlib.study.auto.choosing import Chooser, suitable_measures
 from lshlib.study.auto.closest_pairs import closest_pairs
@@ -206,3 +208,18 @@ def test_a_grid_that_would_cost_too_much_aims_lower(monkeypatch):
     monkeypatch.setattr(settings, "MOST_HASHES", 40)
     grid = settings.grid(ratings, Goal.of("jaccard", threshold=choice.threshold), choice.real)
     assert max(grid["rows"]) * max(grid["bands"]) <= 40
+
+
+def test_rows_that_would_cost_too_much_are_halved_but_keep_every_true_pair(monkeypatch):
+    sets = noise([20] * 1500, items=100) + [range(200, 220)] * 3 + [range(201, 220)]
+    ratings = data(sets)
+    choice = Chooser(ratings).at("jaccard", 0.55, 5, 1000)
+    assert sampled_rows.affordable_sample(ratings, [choice]) is None
+
+    monkeypatch.setattr(sampled_rows, "FEWEST_OTHERS", 100)
+    monkeypatch.setattr(
+        settings, "forecast_hashing", lambda sample, *_: Mock(seconds=sample.n_rows / 600, bytes=0)
+    )
+    sample = sampled_rows.affordable_sample(ratings, [choice])
+    assert 300 < len(sample.users) <= 600 and choice.pairs > 6
+    assert true_pairs(sample, choice).equals(true_pairs(ratings, choice))

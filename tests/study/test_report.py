@@ -3,6 +3,7 @@ import re
 import shlex
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import nbformat
 import numpy as np
@@ -15,6 +16,7 @@ from click.testing import CliRunner
 import lshlib
 from lshlib import study
 from lshlib.cli import main
+from lshlib.study.auto import sampled_rows
 from lshlib.study.auto.params_file import write_params
 from lshlib.study.auto.report_study import prepare
 from lshlib.study.notebook import timing
@@ -54,6 +56,9 @@ def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, 
     data = write("my data/it's $1.txt", sep=";")
     with Path(data).open("a") as file:  # many products with the same customers
         file.writelines(f"u{user};copy{item}\n" for user in range(60, 68) for item in range(30))
+        file.writelines(f"u{user};alone{user}\n" for user in range(20))
+    monkeypatch.setattr(sampled_rows, "FEWEST_OTHERS", 1)
+    monkeypatch.setattr(sampled_rows, "has_too_many_rows", Mock(side_effect=[True, False]))
     result = CliRunner().invoke(main, ["report", data, "--items", "--delimiter", ";", "--min-ratings", "7"])
     assert result.exit_code == 0, result.stderr
     index = Path(result.stdout.splitlines()[-1])
@@ -67,9 +72,9 @@ def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, 
     answer = text.select_one(".answer").get_text()
     assert "products are copies" in answer and "pairs of distinct products" in answer and "LSH" not in answer
     assert "dropped" in page and "Nothing was dropped or merged in reading it.<" not in page
-    assert "Is hashing faster" in page
+    assert "Is hashing faster" in page and "LSH was tried on a sample" in page
 
-    stored = study.read_results(index.parent, "distinct")
+    stored = study.read_results(index.parent, "sample")
     recalls = stored.means().recall
     assert stored.data["compared"] == "items" and stored.runs.seed.nunique() == 5
     assert recalls.min() < 0.45 and recalls.max() > 0.95
@@ -84,7 +89,9 @@ def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, 
     afresh = study.find_alike(rows)
     with monkeypatch.context() as patch:  # the page does not search again
         patch.delattr("lshlib.study.auto.choosing.closest_pairs")
-        pd.testing.assert_frame_equal(study.find_alike(rows, results=index.parent).pairs, afresh.pairs)
+        saved = study.find_alike(rows, results=index.parent, sample="sample")
+    pd.testing.assert_frame_equal(saved.pairs, afresh.pairs)
+    assert stored.data["rows"] < len(saved.rows.users)
 
     monkeypatch.chdir("my data")
     again = study.sweep(index.parent / "params.yml", reports=[])
@@ -230,13 +237,21 @@ def test_a_resolved_file_finds_own_code_wherever_the_study_did():
 
 def side_of(ratings, row="user", column="book"):
     findings = study.beside("findings.py")
-    nouns = findings.noun(row), findings.noun(column)
-    return findings, findings.Side(ratings, ratings.T, study.find_alike(ratings), *nouns)
+    noun = study.beside("nouns.py").noun
+    return findings, findings.Side(ratings, ratings.T, study.find_alike(ratings), noun(row), noun(column))
 
 
-def test_the_command_spells_a_list_from_a_params_file_as_its_flag_takes_it():
-    findings, side = side_of(lshlib.load(write("ratings.csv")))
-    assert "--skip-columns age,3 " in findings.command(side, {"data": "a.csv"}, {"skip_columns": ["age", 3]})
+def test_the_command_spells_each_option_as_its_flag_takes_it():
+    _, side = side_of(lshlib.load(write("ratings.csv")))
+    spelled = {
+        "--skip-columns age,3": {"skip_columns": ["age", 3]},
+        "--missing n,a --missing -1": {"missing": ["n,a", -1]},
+        "--undirected": {"undirected": True},
+        "--directed --no-header": {"undirected": False, "header": False},
+    }
+    for flags, options in spelled.items():
+        command = study.beside("full_answer.py").command(side, {"data": "a.csv"}, options)
+        assert command.startswith(f"lshlib pairs a.csv {flags} -m ")
 
 
 def test_pairs_that_beat_chance_but_share_little_are_barely_alike():
@@ -245,18 +260,23 @@ def test_pairs_that_beat_chance_but_share_little_are_barely_alike():
         lshlib.load({u: own[u] | {-10 * (u // 2) - k for k in range(1, 9)} for u in own})
     )
     assert "barely alike" in findings.verdict(side)
-    assert "shares 8 of the 208 books that either has (4%)" in findings.verdict(side)
+    assert "Of the pairs with at least 8 books in common" in findings.verdict(side)
+    assert "share 8 of the 208 books that either has (4%)" in findings.verdict(side)
 
 
 @pytest.mark.parametrize(
     ("header", "expected"),
     [
-        ("deck", "decks"),
-        ("movieId", "movies"),
-        ("userid", "users"),
-        ("InvoiceNo", "invoices"),
-        ("CITY_CODE", "cities"),
-        ("items", "items"),
+        ("deck", "deck decks"),
+        ("movieId", "movie movies"),
+        ("gameid", "game games"),
+        ("grid", "grid grids"),
+        ("classes", "class classes"),
+        ("people", "person people"),
+        ("userid", "user users"),
+        ("InvoiceNo", "invoice invoices"),
+        ("CITY_CODE", "city cities"),
+        ("items", "item items"),
         ("ISBN", None),
         ("source", None),
         ("<b>", None),
@@ -264,9 +284,9 @@ def test_pairs_that_beat_chance_but_share_little_are_barely_alike():
     ],
 )
 def test_a_noun_comes_from_the_name_of_its_column(header, expected):
-    findings = study.beside("findings.py")
-    word = findings.word_in(header)
-    assert (word and findings.noun(word).many) == expected
+    nouns = study.beside("nouns.py")
+    word = nouns.word_in(header)
+    assert (word and " ".join(nouns.noun(word))) == expected
 
 
 @pytest.mark.parametrize(

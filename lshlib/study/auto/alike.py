@@ -20,6 +20,8 @@ from lshlib.study.auto.thresholds import DEPTH
 from lshlib.study.results import loader, store
 
 CURVE_POINTS = 300
+CURVE_BELOW = 0.05  # how far a curve goes on below the least similarity, if no pair is missing there
+CURVE_ABOVE = 0.03  # of its width lies past the closest pair
 SIMILARITIES = [name for name, measure in MEASURES.items() if not measure.is_distance]
 
 
@@ -55,14 +57,15 @@ def find_alike(
     *,
     results: str | os.PathLike[str] | None = None,
     dataset: str | None = None,
+    sample: str | None = None,
     one_measure: bool = False,
 ) -> Alike:
     """The closest pairs of users, and whether they are more than chance. Pass `ratings.T` for items.
 
     Measures and thresholds are those of the sweep in the folder `results`, if it searched these rows (of
-    several such data sets, `dataset` is preferred). Otherwise they are chosen as by `lshlib report`: for
-    each measure that suits the data or, with `one_measure`, for the best. Where copies would fill the answer,
-    only the distinct rows are compared.
+    several such data sets, `dataset` is preferred) or the data set `sample`, which holds some of them.
+    Otherwise they are chosen as by `lshlib report`: for each measure that suits the data or, with
+    `one_measure`, for the best. Where copies would fill the answer, only the distinct rows are compared.
     """
     ratings = lshlib.load(data)
     if not ratings.matrix.nnz:
@@ -72,10 +75,14 @@ def find_alike(
     suitable = suitable_measures(rows)
 
     choices: list[Choice] = []
+    studied = None
     if results is not None:
-        dataset, choices = _as_studied(chooser, Path(results), dataset)
+        for name in _datasets_with(rows, Path(results), dataset, sample):
+            choices = _as_studied(chooser, Path(results), name)
+            if choices:
+                studied = name
+                break
     if not choices:
-        dataset = None
         choices = [chooser.choose(suitable.measures[0])] if one_measure else chooser.choices()
     choices.sort(key=lambda choice: not choice.sure)
 
@@ -94,35 +101,41 @@ def find_alike(
         links=_links(rows, choices[0]),
         counts=pd.concat([_counts(choice) for choice in choices], ignore_index=True),
         remark=suitable.remark if as_suggested else "",
-        dataset=dataset,
+        dataset=studied,
     )
 
 
-def _as_studied(chooser: Chooser, folder: Path, preferred: str | None) -> tuple[str | None, list[Choice]]:
-    """The study's data set with these rows, and its first search for each built-in similarity."""
+def _datasets_with(rows: Ratings, folder: Path, preferred: str | None, sample: str | None) -> list[str]:
+    """The names of a study's data sets that have these rows, and then that of their sample."""
     manifest = store.read_json(folder / store.MANIFEST) or {}
-    compared = "items" if chooser.ratings.transposed else "users"
-    wanted = (compared, len(chooser.sizes), chooser.matrix.nnz)
-    datasets = [
-        name
-        for name, data in manifest.get("data", {}).items()
-        if (data["compared"], data["rows"], data["ratings"]) == wanted
-    ]
-    if not datasets:
-        return None, []
-    dataset = preferred if preferred in datasets else datasets[0]
+    compared = "items" if rows.transposed else "users"
+    whole = []
+    samples = []
+    for name, data in manifest.get("data", {}).items():
+        if data["compared"] != compared:
+            continue
+        if data["rows"] == len(rows.users) and data["ratings"] == rows.matrix.nnz:
+            whole.append(name)
+        elif name == sample:
+            samples.append(name)
+    whole.sort(key=lambda name: name != preferred)
+    return whole + samples
+
+
+def _as_studied(chooser: Chooser, folder: Path, dataset: str) -> list[Choice]:
+    """A study's first search on a data set for each built-in similarity, as it turns out on these rows."""
     try:
         exact = loader.read(folder, dataset).exact
     except InputError:  # no experiment on it has finished
-        return None, []
+        return []
     usable = (exact["first"] == 0) & exact.measure.isin(SIMILARITIES)
     usable &= exact.true_pairs.between(1, MOST_TRUE_PAIRS)
     choices = []
     for one in exact[usable].drop_duplicates("measure").to_dict("records"):
         search = one["measure"], one["threshold"], one["min_shared"]
-        lines = max(DEPTH * chooser.target, 2 * one["true_pairs"])
+        lines = max(DEPTH * chooser.target, 2 * one["true_pairs"])  # so that the curves go on below it
         choices.append(saved_choice(folder, chooser, *search) or chooser.at(*search, lines))
-    return dataset, choices
+    return choices
 
 
 def _search(choice: Choice) -> dict[str, Any]:
@@ -165,8 +178,8 @@ def _counts(choice: Choice) -> pd.DataFrame:
     high = low
     if len(choice.real.pairs):
         high = choice.real.pairs["similarity"].max()
-        low = max(low, min(choice.real.pairs["similarity"].min() - 0.05, choice.threshold))
-    thresholds = np.linspace(low, min(high + 0.03 * (high - low), 1), CURVE_POINTS)
+        low = max(low, min(choice.real.pairs["similarity"].min() - CURVE_BELOW, choice.threshold))
+    thresholds = np.linspace(low, min(high + CURVE_ABOVE * (high - low), 1), CURVE_POINTS)
     tables = []
     for is_shuffled, closest in [(False, choice.real), (True, choice.chance)]:
         known = thresholds[[closest.has_all_above(threshold) for threshold in thresholds]]

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from lshlib.core.measures import Goal
 from lshlib.data.ratings import Ratings
@@ -26,20 +25,10 @@ def without_crowds_of_copies(ratings: Ratings) -> tuple[Chooser, Copies]:
     original = chooser.original
     if measure != "jaccard":
         original = originals(ratings.matrix, Goal.of(measure, min_shared=1))
-    alike = np.bincount(original[chooser.sizes >= chooser.first_min_shared])
-    if (alike * (alike - 1) // 2).sum() > MOST_FROM_COPIES * chooser.target:
+    group_sizes = np.bincount(original[chooser.sizes >= chooser.first_min_shared])
+    pairs_of_copies = (group_sizes * (group_sizes - 1) // 2).sum()
+    if pairs_of_copies > MOST_FROM_COPIES * chooser.target:
         kept = np.flatnonzero((original == np.arange(len(original))) & (chooser.sizes > 0))
         rows = replace(ratings, matrix=ratings.matrix[kept], users=ratings.users[kept])
         chooser = Chooser(rows, distinct=True)
     return chooser, Copies(measure, original)
-
-
-def as_parquet(rows: Ratings) -> bytes:
-    """A file with a rating a line, in which users and items are as the source has them."""
-    entries = rows.matrix.tocoo()
-    ids = [rows.users[entries.row], rows.items[entries.col]]
-    users, items = reversed(ids) if rows.transposed else ids
-    table = pd.DataFrame({"user": users, "item": items})
-    if rows.rated:
-        table["rating"] = entries.data
-    return table.to_parquet(index=False, compression="zstd")

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import pandas as pd
+
 from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError
 from lshlib.study.auto.params_file import is_edited, numbered
@@ -14,6 +16,7 @@ from lshlib.study.results import store
 from lshlib.study.running import folder
 
 PARAMS = "params.yml"
+LONGEST_NAME = 40  # letters
 
 
 def check_out(out: Path, inputs: Iterable[Path]) -> None:
@@ -59,7 +62,8 @@ def _reports_on(out: Path, rows: Ratings) -> bool:
 
 def short_name(rows: Ratings) -> str:
     """The data's name as a part of a file's name."""
-    return re.sub(r"[^\w-]+", "-", rows.name.split(".")[0])[:40].strip("-") or "data"
+    stem = rows.name.split(".")[0]
+    return re.sub(r"[^\w-]+", "-", stem)[:LONGEST_NAME].strip("-") or "data"
 
 
 def keep(content: bytes, path: Path) -> Path:
@@ -67,6 +71,21 @@ def keep(content: bytes, path: Path) -> Path:
     place = next(one for one in numbered(path) if not one.exists() or one.read_bytes() == content)
     store.write(place, content)
     return place
+
+
+def keep_rows(rows: Ratings, out: Path, kind: str) -> Path:
+    """Write some of the data's rows to NAME-KIND.parquet, with users and items as the source has them."""
+    entries = rows.matrix.tocoo()
+    row_ids = rows.users[entries.row]
+    column_ids = rows.items[entries.col]
+    if rows.transposed:
+        table = pd.DataFrame({"user": column_ids, "item": row_ids})
+    else:
+        table = pd.DataFrame({"user": row_ids, "item": column_ids})
+    if rows.rated:
+        table["rating"] = entries.data
+    name = f"{short_name(rows)}-synthetic" if rows.synthetic else short_name(rows)
+    return keep(table.to_parquet(index=False, compression="zstd"), out / f"{name}-{kind}.parquet")
 
 
 def is_piped(path: Path) -> bool:

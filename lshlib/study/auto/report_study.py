@@ -14,11 +14,12 @@ from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import counted
 from lshlib.helpers.workers import cores
 from lshlib.study.auto import report_folder
-from lshlib.study.auto.choosing import Chooser, suitable_measures
-from lshlib.study.auto.distinct_rows import as_parquet, without_crowds_of_copies
+from lshlib.study.auto.choosing import Choice, suitable_measures
+from lshlib.study.auto.distinct_rows import without_crowds_of_copies
 from lshlib.study.auto.params_file import write_params
 from lshlib.study.auto.report_folder import PARAMS
 from lshlib.study.auto.resolving import with_choice
+from lshlib.study.auto.sampled_rows import affordable_sample
 from lshlib.study.auto.saved_choices import save_choice
 from lshlib.study.params.schema import FINDINGS, Experiment, Study
 from lshlib.study.params.templates import find_notebook
@@ -26,6 +27,12 @@ from lshlib.study.params.templates import find_notebook
 Log = Callable[[str], None]
 LSH_REPORTS = ("05-sweep-report", "04-signature-error")
 _PIPED = {"data": "piped-ratings", "titles": "piped-titles"}
+_ABOUT = {
+    "distinct": "`distinct` is `main` without its copies. If the data changes, run `lshlib report` again.",
+    "sample": "`sample` has the rows of all pairs above these thresholds, and others drawn at random. "
+    "To try LSH on all the rows, which takes far longer, change each `data: sample` below to `data: main`, "
+    "or to `data: distinct` if there is one. Do so too if you lower a threshold.",
+}
 
 
 def prepare(data: str, options: Mapping[str, Any], *, items: bool, out: Path | None, log: Log) -> Path:
@@ -113,26 +120,45 @@ def _write_study(
 ) -> Path:
     log("Choosing measures, thresholds and settings.")
     chooser, _ = without_crowds_of_copies(rows)
-    dataset = "main"
     if chooser.distinct:
-        dataset = "distinct"
         n_distinct = len(chooser.sizes)
         log(f"Copies would fill the answer, so the search is among {counted(n_distinct, 'distinct row')}.")
-    searches, remarks, notes = _searches(chooser, dataset, out, log)
+    choices = chooser.choices()
+    testable = [choice for choice in choices if choice.testable]
+    for choice in testable:
+        save_choice(out, chooser, choice)
+
+    # LSH is tried on the last of these data sets.
+    datasets = {"main": rows}
+    if chooser.distinct and testable:
+        datasets["distinct"] = chooser.ratings
+    sample = affordable_sample(chooser.ratings, testable)
+    if sample is not None:
+        datasets["sample"] = sample
+        log(
+            f"All {len(chooser.sizes):,} rows would take long, so LSH is tried on a sample of "
+            f"{len(sample.users):,}, which holds every true pair."
+        )
+    dataset = list(datasets)[-1]
+    searches, remarks, notes = _searches(choices, dataset, datasets[dataset], log)
+    notes += _measures_left_out(chooser.ratings, choices)
 
     data = {"main": main}
-    if chooser.distinct and searches:
-        name = report_folder.short_name(rows) + ("-synthetic" if rows.synthetic else "")
-        file = report_folder.keep(as_parquet(chooser.ratings), out / f"{name}-distinct.parquet")
-        files = files | {"distinct": file}
-        data["distinct"] = {"source": str(file.absolute()), "items": rows.transposed}
-        notes.append(
-            "`distinct` is `main` without its copies. If the data changes, run `lshlib report` again."
-        )
+    for name in list(datasets)[1:]:
+        file = report_folder.keep_rows(datasets[name], out, name)
+        data[name] = {"source": str(file.absolute()), "items": rows.transposed}
+        notes.append(_ABOUT[name])
+        if name == "distinct":
+            files = files | {"distinct": file}
 
-    reports: list[dict[str, Any]] = [{"notebook": notebooks[FINDINGS]}]
-    if paths := _as_typed(files):
-        reports[0]["parameters"] = {"paths": paths}
+    parameters: dict[str, Any] = {}
+    paths = _as_typed(files)
+    if paths:
+        parameters["paths"] = paths
+    # A user's copy of the notebook may be from a release that lacks this parameter.
+    if sample is not None and "sample" in find_notebook(notebooks[FINDINGS], out.resolve()).parameters:
+        parameters["sample"] = "sample"
+    reports: list[dict[str, Any]] = [{"notebook": notebooks[FINDINGS], "parameters": parameters}]
     if searches:
         reports += [{"notebook": notebooks[name], "data": dataset} for name in LSH_REPORTS]
     content = {
@@ -151,27 +177,32 @@ def _write_study(
 
 
 def _searches(
-    chooser: Chooser, dataset: str, out: Path, log: Log
+    choices: list[Choice], dataset: str, rows: Ratings, log: Log
 ) -> tuple[list[Experiment], dict[int, str], list[str]]:
-    """The experiments, a remark on each, and notes on the measures that have none."""
-    suitable = suitable_measures(chooser.ratings)
-    choices = chooser.choices()
+    """The experiments on a data set with these rows, a remark on each, and notes on choices without one."""
     searches: list[Experiment] = []
     remarks = {}
-    notes = [suitable.remark]
+    notes = []
     for choice in choices:
         asked = {"data": dataset, "measure": choice.measure, "threshold": "auto", "settings": "auto"}
-        search, remark = with_choice(Experiment.of(asked), chooser, choice)
+        search, remark = with_choice(Experiment.of(asked), rows, choice)
         log(remark)
         if search:
-            save_choice(out, chooser, choice)
             remarks[len(searches)] = remark
             searches.append(search)
         else:
             notes.append(remark)
-    for measure in sorted(set(suitable.measures) - {choice.measure for choice in choices}):
-        notes.append(f"{measure.title()} is left out: it found no clear lead over chance.")
     return searches, remarks, notes
+
+
+def _measures_left_out(rows: Ratings, choices: list[Choice]) -> list[str]:
+    suitable = suitable_measures(rows)
+    chosen = [choice.measure for choice in choices]
+    notes = [suitable.remark]
+    for measure in suitable.measures:
+        if measure not in chosen:
+            notes.append(f"{measure.title()} is left out: it found no clear lead over chance.")
+    return notes
 
 
 def _as_typed(files: Mapping[str, Path]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from lshlib.core.measures import Goal, get_measure
+from lshlib.data.ratings import Ratings
 from lshlib.helpers.errors import InputError
 from lshlib.helpers.words import counted
 from lshlib.study.auto.choosing import MOST_TRUE_PAIRS, Choice, Chooser
@@ -25,24 +26,24 @@ def resolve(search: Experiment, name: str, chooser: Chooser) -> Resolved:
             f"`settings: auto` knows the built-in measures only. Give a grid for {measure.name}."
         )
     if search.threshold == "auto":
-        return with_choice(search, chooser, chooser.choose(measure, search.min_shared))
+        return with_choice(search, chooser.ratings, chooser.choose(measure, search.min_shared))
     goal = Goal.of(measure, threshold=search.threshold, min_shared=search.min_shared)
     true = closest_pairs(chooser.matrix, measure, goal.min_shared, MOST_TRUE_PAIRS, above=goal.threshold)
     settings = [Grid.of(grid(chooser.ratings, goal, true))]
     return Resolved(search.model_copy(update={"threshold": goal.threshold, "settings": settings}), "")
 
 
-def with_choice(search: Experiment, chooser: Chooser, choice: Choice) -> Resolved:
-    goal = Goal.of(choice.measure, threshold=choice.threshold, min_shared=choice.min_shared)
-    name = goal.measure.name
-    rows = "items" if chooser.ratings.transposed else "users"
+def with_choice(search: Experiment, rows: Ratings, choice: Choice) -> Resolved:
+    """With this threshold and `min_shared` and, unless the experiment has one, a grid for these rows."""
+    name = choice.goal.measure.name
+    compared = "items" if rows.transposed else "users"
     if not choice.pairs:
-        return Resolved(None, f"No LSH is tried for {name}: no two {rows} have enough in common.")
+        return Resolved(None, f"No LSH is tried for {name}: no two {compared} have enough in common.")
     if not choice.testable:
-        return Resolved(None, f"No LSH is tried for {name}: too many {rows} are the same, or nearly so.")
+        return Resolved(None, f"No LSH is tried for {name}: too many {compared} are the same, or nearly so.")
     update: dict[str, object] = {"threshold": choice.threshold, "min_shared": choice.min_shared}
     if search.settings == "auto":
-        update["settings"] = [Grid.of(grid(chooser.ratings, goal, choice.real))]
+        update["settings"] = [Grid.of(grid(rows, choice.goal, choice.real))]
     sign = "=" if choice.threshold == 1 else ">"
     by_chance = f"{choice.by_chance:,}"
     if not choice.chance.has_all_above(choice.threshold):

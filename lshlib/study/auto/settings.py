@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from lshlib.core.measures import Goal
 from lshlib.data.ratings import Ratings
 from lshlib.engine.forecast import forecast_hashing
 from lshlib.engine.plans import Hashing
+from lshlib.engine.sample import RowSample
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search
 from lshlib.study.auto.closest_pairs import ClosestPairs
@@ -22,41 +22,44 @@ from lshlib.study.auto.closest_pairs import ClosestPairs
 ROWS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192)
 BANDS = (8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 EIGHTHS = (1, 2, 3, 4, 6, 8)  # of the largest b give all the b
-RECALLS = (0.98, 0.96, 0.9, 0.7, 0.5, 0.3, 0.1)  # to aim for: the first that can be afforded
+HIGH_RECALLS = (0.98, 0.96)  # to aim for: the first that can be afforded
+LOWER_RECALLS = (0.9, 0.7, 0.5, 0.3, 0.1)
 KEPT_BY_FILTERS = (0.998, 0.9, 0.5)  # the share of the true pairs that each t' lets through
 QUANTILES = 64  # of the true pairs' similarities, which stand for them all
 
 # What one seed of the whole grid may cost. Seconds are forecast for one core.
 MOST_HASHES = 8192
 MOST_BYTES = 1.5e9
-SECONDS = 2.0
-SECONDS_PER_RATING = 0.15e-6
+SECONDS = 3.0
+SECONDS_PER_RATING = 0.1e-6
+STRETCH = 6  # times as many seconds may be spent where those reach no high recall
 
 
 class _Option(NamedTuple):
     rows: tuple[int, ...]
     most_bands: int
     filters: list[float]
-    roomy: bool  # recall changes over the whole map, and the best setting need not lie on its edge
+    on_edge: bool  # the best setting is likely to have the least r or the least b
     seconds: float
     bytes: float
 
 
 def grid(ratings: Ratings, goal: Goal, true: ClosestPairs) -> dict[str, Any]:
-    """Three r, six b and up to three t'. Of the grids that reach a high recall, it is the cheapest.
+    """Three r, six b and up to three t'. Of the grids with the highest affordable recall, the cheapest.
 
     One pass at the largest b serves all the settings of an r, so a grid costs about its three longest.
     """
     p = _collision_probabilities(goal, true)
-    budget = SECONDS + SECONDS_PER_RATING * ratings.matrix.nnz
+    aims = [(recall, _budget(ratings)) for recall in HIGH_RECALLS]
+    aims += [(recall, STRETCH * _budget(ratings)) for recall in HIGH_RECALLS + LOWER_RECALLS]
     best = None
     with Workers() as workers:
         sample = Search(ratings, Request(goal), workers).planning_backend.sample
-        for recall in RECALLS:
+        for recall, budget in aims:
             options = _options(sample, goal, p, recall)
-            affordable = [one for one in options if one.seconds <= budget and one.bytes <= MOST_BYTES]
+            affordable = _within(options, budget)
             if affordable:
-                best = min(affordable, key=lambda one: (not one.roomy, one.seconds))
+                best = min(affordable, key=lambda one: (one.on_edge, one.seconds))
                 break
             best = min(options, key=lambda one: one.seconds, default=best)
     if best is None:  # no signature is long enough for pairs so far apart
@@ -66,6 +69,22 @@ def grid(ratings: Ratings, goal: Goal, true: ClosestPairs) -> dict[str, Any]:
         "bands": _bands_up_to(best.most_bands),
         "signature_threshold": best.filters,
     }
+
+
+def has_too_many_rows(ratings: Ratings, goal: Goal, true: ClosestPairs) -> bool:
+    """Whether there are grids that reach a high recall, but each would exceed the budget on these rows."""
+    with Workers() as workers:
+        sample = Search(ratings, Request(goal), workers).planning_backend.sample
+        options = _options(sample, goal, _collision_probabilities(goal, true), min(HIGH_RECALLS))
+    return bool(options) and not _within(options, _budget(ratings))
+
+
+def _budget(ratings: Ratings) -> float:
+    return SECONDS + SECONDS_PER_RATING * ratings.matrix.nnz
+
+
+def _within(options: list[_Option], seconds: float) -> list[_Option]:
+    return [one for one in options if one.seconds <= seconds and one.bytes <= MOST_BYTES]
 
 
 def _collision_probabilities(goal: Goal, true: ClosestPairs) -> np.ndarray:
@@ -79,7 +98,7 @@ def _collision_probabilities(goal: Goal, true: ClosestPairs) -> np.ndarray:
     return np.clip(theory.collision_probability(goal.measure, similarities), 1e-9, 1 - 1e-9)
 
 
-def _options(sample: Any, goal: Goal, p: np.ndarray, recall: float) -> list[_Option]:
+def _options(sample: RowSample, goal: Goal, p: np.ndarray, recall: float) -> list[_Option]:
     """Each three r in a row, with as many bands as the middle one or the lowest needs for this recall."""
     options = []
     for start in range(len(ROWS) - 2):
@@ -93,8 +112,8 @@ def _options(sample: Any, goal: Goal, p: np.ndarray, recall: float) -> list[_Opt
             longest = [Banding(rows=r, bands=bands, signature_threshold=filters[0]) for r in rows]
             forecasts = [forecast_hashing(sample, Hashing.of(banding, goal), None) for banding in longest]
             seconds = sum(forecast.seconds for forecast in forecasts)
-            roomy = reaching == rows[1] and bands > BANDS[0]
-            options.append(_Option(rows, bands, filters, roomy, seconds, forecasts[-1].bytes))
+            on_edge = reaching == rows[0] or bands == BANDS[0]
+            options.append(_Option(rows, bands, filters, on_edge, seconds, forecasts[-1].bytes))
     return options
 
 
@@ -104,11 +123,9 @@ def _bands_up_to(bands: int) -> list[int]:
 
 def _filter(p: np.ndarray, length: int, kept: float) -> float:
     """The highest round t' with which signatures of this length keep this share of the true pairs."""
-    too_strict = _first(length, lambda agreeing: bdtrc(agreeing - 1, length, p).mean() < kept)
-    least = too_strict - 1  # hashes that must agree. A pair passes with a share above t'
-    return max(math.ceil(100 * least / length) - 1, 0) / 100
 
+    def is_too_strict(agreeing: int) -> bool:
+        return bool(bdtrc(agreeing - 1, length, p).mean() < kept)
 
-def _first(most: int, holds: Callable[[int], Any]) -> int:
-    """The first number from 1 to `most` from which on something holds; else `most` + 1."""
-    return 1 + bisect_left(range(1, most + 1), True, key=holds)
+    least = bisect_left(range(1, length + 1), True, key=is_too_strict)  # hashes that must agree
+    return max(math.ceil(100 * least / length) - 1, 0) / 100  # a pair passes with a share above t'
