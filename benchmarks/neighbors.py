@@ -32,7 +32,7 @@ from lshlib.helpers.workers import cores  # noqa: E402
 K = 20
 PEERS = ("similaripy", "sparse_dot_topn", "implicit")
 GROCERIES = ("groceries", "groceries-baskets")
-MULTIPLICATIONS = 1.2e9  # the most that a peer is timed on
+MULTIPLICATIONS = 6e8  # the most that a peer is timed on
 APPROXIMATED = 50_000  # decks
 LONG = 5  # seconds: a longer search runs only once
 CHECKED = 2_000  # rows on which a recall is measured
