@@ -225,7 +225,7 @@ def verdict(side: Side) -> str:
     elif len(side.alike.rows.users) < FEW_ROWS:
         opening = f"**There are too few {rows} to tell likeness from chance.**"
     else:
-        opening = f"**Nothing stands out: the closest {rows} are not clearly closer than chance makes them.**"
+        opening = f"**Nothing stands out among the {rows}: the closest pairs do not clearly beat chance.**"
     return f"{opening} {_how_alike(side, rows)}".strip()
 
 
