@@ -74,6 +74,8 @@ def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, 
     assert "dropped" in page and "Nothing was dropped or merged in reading it.<" not in page
     assert "Is hashing faster" in page and "LSH was tried on a sample" in page
 
+    sweep_report = (index.parent / "reports" / "05-sweep-report.html").read_text("utf-8")
+    assert "hold for the sample alone" in sweep_report
     stored = study.read_results(index.parent, "sample")
     recalls = stored.means().recall
     assert stored.data["compared"] == "items" and stored.runs.seed.nunique() == 5

@@ -73,6 +73,14 @@ def test_finished_runs_are_skipped_wherever_the_data_moves(small, finished, tmp_
     assert (summary.ran, summary.skipped) == (0, 3)
 
 
+def test_a_file_can_be_marked_as_synthetic_and_carry_a_note(small, tmp_path):
+    data = {"source": small.data.name, "synthetic": True, "note": "Made by dice."}
+    study.sweep(small.params("marked", data=data), out=tmp_path / "out", executor=small.replay)
+    assert pd.read_csv(tmp_path / "out" / "results.csv").synthetic.all()
+    stored = study.read_results(tmp_path / "out")
+    assert stored.label.endswith("(synthetic)") and stored.data["note"] == "Made by dice."
+
+
 def test_changed_parameters_rerun_only_what_they_touch(small, finished):
     assert "1 to do, 3 already" in still_to_do(small.params("more", seeds=[1, 2, 3]), finished)
     other = [{"measure": "js", "settings": {"rows": 2, "bands": 2}}]

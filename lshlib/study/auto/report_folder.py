@@ -84,8 +84,7 @@ def keep_rows(rows: Ratings, out: Path, kind: str) -> Path:
         table = pd.DataFrame({"user": row_ids, "item": column_ids})
     if rows.rated:
         table["rating"] = entries.data
-    name = f"{short_name(rows)}-synthetic" if rows.synthetic else short_name(rows)
-    return keep(table.to_parquet(index=False, compression="zstd"), out / f"{name}-{kind}.parquet")
+    return keep(table.to_parquet(index=False, compression="zstd"), out / f"{short_name(rows)}-{kind}.parquet")
 
 
 def is_piped(path: Path) -> bool:

@@ -147,6 +147,14 @@ def _write_study(
     for name in list(datasets)[1:]:
         file = report_folder.keep_rows(datasets[name], out, name)
         data[name] = {"source": str(file.absolute()), "items": rows.transposed}
+        if rows.synthetic:
+            data[name]["synthetic"] = True
+        if name == "sample":
+            data[name]["note"] = (
+                f"This is a sample of {len(datasets[name].users):,} of {len(chooser.sizes):,} rows, which "
+                "holds every true pair. Recall is as on all the rows. Candidates, precision, seconds, and so "
+                "the quickest setting, hold for the sample alone."
+            )
         notes.append(_ABOUT[name])
         if name == "distinct":
             files = files | {"distinct": file}

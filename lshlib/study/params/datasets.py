@@ -36,6 +36,7 @@ class Sources:
     """The data sets that can be read here, by name. `first` is a part: so many ratings from the top."""
 
     def __init__(self, data: dict[str, Data], beside: Path, shelf: Path | None = None) -> None:
+        self._data = data
         self._shelf = shelf
         located = {name: _locate(name, one, beside) for name, one in data.items()}
         known = {name: built_in(source["data"]) for name, source in located.items()}
@@ -84,14 +85,19 @@ class Sources:
 
     def describe(self, name: str, first: int | None = None) -> dict[str, Any]:
         if (name, first) not in self._described:
-            self._described[name, first] = store.describe(self.read(name, first))
+            described = store.describe(self.read(name, first))
+            if self._data[name].synthetic:
+                described["synthetic"] = True
+            if self._data[name].note:
+                described["note"] = self._data[name].note
+            self._described[name, first] = described
         return self._described[name, first]
 
 
 def _locate(name: str, data: Data, beside: Path) -> dict[str, Any]:
     source = data.source
     options = data.options
-    known = [*inspect.signature(lshlib.load).parameters, "items"]
+    known = [*inspect.signature(lshlib.load).parameters, *Data.model_fields]
     for key in options.keys() - known:
         raise unknown(f"key of the data set {name}:", key, known)
     found = find_file(source, beside)

@@ -54,6 +54,8 @@ class Data(Section):
 
     source: str
     items: bool = False
+    synthetic: bool | None = None  # for a file of generated data, which cannot say so itself
+    note: str | None = None  # for the sweep report's answer
 
     @property
     def options(self) -> dict[str, Any]:

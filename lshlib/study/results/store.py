@@ -1,4 +1,4 @@
-"""The files of one run. docs/sweeps.md describes the format."""
+"""The files of one run. docs/results.md describes the format."""
 
 import hashlib
 import itertools
