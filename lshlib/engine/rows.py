@@ -125,11 +125,25 @@ class Rows:
         )
 
     def take(self, chosen: np.ndarray) -> "Rows":
-        sizes = self.sizes[chosen]
-        starts = np.concatenate([[0], np.cumsum(sizes)])
-        places = np.repeat(self.starts[chosen].astype(np.int64) - starts[:-1], sizes) + np.arange(starts[-1])
-        values = self.values[places] if len(self.values) else self.values
-        return Rows(starts.astype(np.uint64), self.items[places], values, self.n_items, self)
+        """A copy of some rows, in the order of their numbers `chosen`."""
+        chosen = np.array(chosen, np.int64)
+        starts = np.concatenate([[0], np.cumsum(self.sizes[chosen])])
+        items = _taken(self.items, self.starts, chosen, np.empty(starts[-1], np.uint32))
+        values = self.values
+        if len(values):
+            values = _taken(values, self.starts, chosen, np.empty(starts[-1], values.dtype))
+        return Rows(starts.astype(np.uint64), items, values, self.n_items, self)
+
+
+@kernel
+def _taken(entries: np.ndarray, starts: np.ndarray, chosen: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Fill `taken` with the entries of the chosen rows, one row after another."""
+    at = np.uint64(0)
+    for row in chosen:
+        for k in range(starts[row], starts[row + 1]):
+            taken[at] = entries[k]
+            at += np.uint64(1)
+    return taken
 
 
 @kernel
