@@ -7,13 +7,13 @@ import numpy as np
 from numba.extending import register_jitable
 
 from lshlib.core.funnel import Pairs, pack, unpack
-from lshlib.core.hashing import item_hash
 from lshlib.core.pairing import new_among
 from lshlib.engine.jit import kernel
 from lshlib.engine.rows import Arrays, Rows
 from lshlib.helpers.workers import Workers
 
 BATCH = 1_000_000  # pairs
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio: a product with it scatters close numbers
 
 
 class IdenticalRows:
@@ -63,16 +63,14 @@ def first_copies(rows: Rows) -> np.ndarray:
 @kernel
 def _first_copies(rows: Arrays) -> np.ndarray:
     """For each row, the first that equals it, by a hash table in which a row takes the next free slot."""
-    starts, items, values = rows
-    first = np.empty(len(starts) - 1, np.int64)
-    slots = np.full(2 * len(starts), -1, np.int32)
-    for row in range(len(first)):
-        digest = np.uint64(0)
-        for k in range(starts[row], starts[row + 1]):
-            bits = np.float64(values[k] if len(values) else 0).view(np.int64)
-            digest += item_hash(items[k], np.uint32(bits ^ bits >> 32))
-        slot = np.int64(digest) % len(slots)
-        while slots[slot] >= 0 and not _are_equal(rows, slots[slot], row):
+    digests = _digests(rows)
+    first = np.empty(len(digests), np.int64)
+    slots = np.full(2 * len(digests) + 1, -1, np.int32)
+    for row, digest in enumerate(digests):
+        slot = digest % len(slots)
+        while slots[slot] >= 0:
+            if digests[slots[slot]] == digest and _are_equal(rows, slots[slot], row):
+                break
             slot = (slot + 1) % len(slots)
         if slots[slot] < 0:
             slots[slot] = row
@@ -80,16 +78,35 @@ def _first_copies(rows: Arrays) -> np.ndarray:
     return first
 
 
+@register_jitable
+def _digests(rows: Arrays) -> np.ndarray:
+    """A hash of each row: the sum of a hash of each item with its rating."""
+    starts, items, values = rows
+    half = np.uint64(32)
+    digests = np.empty(len(starts) - 1, np.int64)
+    for row in range(len(digests)):
+        digest = np.uint64(0)
+        for k in range(starts[row], starts[row + 1]):
+            bits = np.float64(values[k] if len(values) else 0).view(np.uint64)
+            term = (items[k] + np.uint64(1) + (bits ^ bits >> half)) * _MIXER
+            digest += term * (term >> half)
+        digests[row] = digest >> np.uint64(1)
+    return digests
+
+
 @register_jitable(_nrt=False)
 def _are_equal(rows: Arrays, a: int, b: int) -> bool:
     starts, items, values = rows
-    if starts[a + 1] - starts[a] != starts[b + 1] - starts[b]:
+    size = starts[a + 1] - starts[a]
+    if size != starts[b + 1] - starts[b]:
         return False
-    for k in range(starts[a + 1] - starts[a]):
-        left, right = starts[a] + k, starts[b] + k
-        if items[left] != items[right] or (len(values) > 0 and values[left] != values[right]):
-            return False
-    return True
+    differ = False  # rows with one digest are nearly always equal, so stopping early would gain nothing
+    for k in range(size):
+        differ |= items[starts[a] + k] != items[starts[b] + k]
+    if len(values):
+        for k in range(size):
+            differ |= values[starts[a] + k] != values[starts[b] + k]
+    return not differ
 
 
 @kernel

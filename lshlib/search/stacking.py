@@ -12,6 +12,7 @@ from lshlib.helpers.errors import DataWarning
 from lshlib.helpers.words import counted, quoted
 
 ALMOST_NONE = 0.05  # of the items of the side that has fewer
+AT_A_TIME = 2**16  # entries to renumber: so few stay in the processor's cache
 
 
 def stacked(new: Ratings, old: Ratings) -> sparse.csr_array:
@@ -71,6 +72,10 @@ def renumbered(matrix: sparse.csr_array, places: np.ndarray, n_items: int) -> sp
     shape = matrix.shape[0], n_items
     if np.array_equal(places, np.arange(len(places))):
         return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)
-    moved = sparse.csr_array((matrix.data, places[matrix.indices], matrix.indptr), shape)
+    columns = np.empty(len(matrix.indices), places.dtype)
+    for start in range(0, len(columns), AT_A_TIME):
+        some = slice(start, start + AT_A_TIME)
+        columns[some] = places.take(matrix.indices[some])
+    moved = sparse.csr_array((matrix.data, columns, matrix.indptr), shape)
     keeps_order = (np.diff(places) >= 0).all()  # not where numbers became text
     return moved if keeps_order else moved.sorted_indices()

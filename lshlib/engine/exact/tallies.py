@@ -20,14 +20,18 @@ from lshlib.helpers import progress
 from lshlib.helpers.workers import Workers
 
 _TASK = 8192  # sets that meet one block: bounds a task's output
+_MOST_BLOCKS = 8  # in a task: bounds the memory of their planes
 _FEWEST_PLANES = 4096
 _PLANES_FOR_AN_ITEM = 10  # of an average row, so that few of a row's items share a plane
 _MOST_PLANES = 2**16 - 1  # their numbers and the padding's take 16 bits
 _DIGITS = 34  # of any count, and one that marks an overflow
 
+# A block's planes, where it starts and ends, and where the sets do that it meets.
+Meeting = tuple[np.ndarray, int, int, int, int]
+
 
 class _Lists(NamedTuple):
-    """Sets in order of size, as from `plane_lists`."""
+    """Sets in order of size. `starts` and `planes` are from `plane_lists`, for the sets that meet blocks."""
 
     sizes: np.ndarray
     starts: np.ndarray
@@ -55,22 +59,35 @@ class Tallies:
         order = np.concatenate(sides)
         enough_planes = max(_PLANES_FOR_AN_ITEM * len(rows.items) // max(len(order), 1), _FEWEST_PLANES)
         n_planes = min(rows.n_items, enough_planes, _MOST_PLANES)
-        listed = plane_lists(rows, order, groups(rows, n_planes)[0], n_planes, workers)
+        plane_of = groups(rows, n_planes)[0]
+        listed = plane_lists(rows, sides[0], plane_of, n_planes, workers)
         lists = _Lists(rows.sizes[order], *listed, needs[order] if len(needs) else needs)
         blocks = _blocks(lists, goal, len(sides[0]), len(order) - len(sides[-1]))
 
-        def tasks() -> Iterator[tuple[np.ndarray, int, int, int, int]]:
+        def tasks() -> Iterator[list[Meeting]]:
+            """A block that meets many sets is cut into several tasks, and blocks that meet few share one."""
+            task: list[Meeting] = []
+            n_sets = 0
             for block, end, first, last in blocks:
                 lacking = aligned((n_planes + 1, LANES // 64), np.uint64)
-                _fill(lacking, lists, block, end)
+                _fill(lacking, rows.starts, rows.items, order[block:end], plane_of)
                 for start in range(first, last, _TASK):
-                    yield lacking, block, end, start, min(start + _TASK, last)
+                    stop = min(start + _TASK, last)
+                    task.append((lacking, block, end, start, stop))
+                    n_sets += stop - start
+                    if n_sets >= _TASK or len(task) == _MOST_BLOCKS:
+                        yield task
+                        task = []
+                        n_sets = 0
                 bar.update(last - first)
+            if task:
+                yield task
 
-        def count(task: tuple[np.ndarray, int, int, int, int]) -> tuple[np.ndarray, int]:
-            near, compared = _count(*task, lists, goal.bound, aligned((_DIGITS, LANES // 64), np.uint64))
-            i, j = unpack(near)
-            return pack(order[i], order[j]), compared
+        def count(task: list[Meeting]) -> tuple[np.ndarray, int]:
+            digits = aligned((_DIGITS, LANES // 64), np.uint64)
+            results = [_count(*meeting, lists, goal.bound, digits) for meeting in task]
+            i, j = unpack(np.concatenate([near for near, _ in results]))
+            return pack(order[i], order[j]), sum(compared for _, compared in results)
 
         with progress.bar("Searching", sum(last - first for _, _, first, last in blocks)) as bar:
             for packed, compared in workers.map(count, tasks()):
@@ -102,14 +119,16 @@ def _blocks(lists: _Lists, goal: Goal, n_partners: int, first_block: int) -> lis
 
 
 @kernel
-def _fill(lacking: np.ndarray, lists: _Lists, block: int, end: int) -> None:
-    """The last plane is the padding, which no set lacks."""
+def _fill(
+    lacking: np.ndarray, starts: np.ndarray, items: np.ndarray, block: np.ndarray, plane_of: np.ndarray
+) -> None:
+    """The planes of the rows `block`. The last plane is the padding, which no set lacks."""
     lacking[:-1] = ~np.uint64(0)
-    for lane in range(end - block):
+    for lane, row in enumerate(block):
         word = np.uint64(lane // 64)
         others = ~(np.uint64(1) << np.uint64(lane % 64))
-        for plane in lists.planes[lists.starts[block + lane] : lists.starts[block + lane + 1]]:
-            lacking[plane, word] &= others
+        for k in range(starts[row], starts[row + 1]):
+            lacking[np.uint64(plane_of[items[k]]), word] &= others
 
 
 @kernel
