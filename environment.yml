@@ -7,7 +7,7 @@ dependencies:
   - anywidget>=0.9.13
   - beautifulsoup4>=4.12
   - click>=8.2
-  - filelock>=3.13
+  - filelock>=3.16
   - ipykernel>=6.29
   - jinja2>=3.1
   - jupyterlab>=4.2
@@ -27,7 +27,7 @@ dependencies:
   - pylatexenc>=2.10
   - pyyaml>=6.0
   - scipy>=1.13
-  - seaborn>=0.13
+  - seaborn>=0.13.2
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
