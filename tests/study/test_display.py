@@ -105,6 +105,13 @@ def test_a_wide_and_long_table_compiles_within_an_article(tmp_path):
     assert (tmp_path / "t.tex").read_text().count("10,987,584") == 12
 
 
+def test_each_part_of_a_wide_table_repeats_the_columns_that_tell_its_rows_apart(tmp_path):
+    wide = {f"count {k}": 123_456_789 for k in range(12)}
+    study.export(pd.DataFrame({"r": [2, 2, 3, 3], "b": [5, 9, 5, 9], **wide}), tmp_path / "t.tex")
+    text = (tmp_path / "t.tex").read_text()
+    assert text.count("\n3 & 9 & 123,456,789") == text.count(r"\toprule") > 1
+
+
 @pytest.mark.filterwarnings("ignore:The figure layout has changed")
 def test_saving_a_grid_of_seaborn_leaves_its_layout_alone(shown, monkeypatch):
     monkeypatch.setitem(matplotlib.rcParams, "figure.constrained_layout.use", True)  # as the theme has it

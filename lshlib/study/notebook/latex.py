@@ -13,6 +13,7 @@ from pylatexenc.latexencode import unicode_to_latex
 PAGE_WIDTH = 340  # points. The text of an article in 10 pt type is 345 wide
 PAGE_LINES = 36  # of one tabular, which cannot run over to the next page
 TEXT_WIDTH = 150  # a longer text is wrapped
+KEYS_WIDTH = 150  # of the columns that each part of a wide table repeats
 # Each size of type: its commands, the width of its letters against 10 pt, and the room between columns.
 SIZES = [
     ("", 1.0, 12),
@@ -63,16 +64,26 @@ def tabulars(columns: list[TexColumn]) -> str:
 
 
 def _side_by_side(columns: list[TexColumn], scale: float, gap: float) -> list[list[TexColumn]]:
-    """The columns in groups that fit the page, beside a paragraph's indent. Each group repeats the first."""
-    groups = [columns[:1]]
-    for column in columns[1:]:
-        if (
-            len(groups[-1]) > 1
-            and sum(one.width * scale + gap for one in [*groups[-1], column]) > PAGE_WIDTH - 15
-        ):
-            groups.append(columns[:1])
+    """The columns in groups that fit the page, beside a paragraph's indent. Each group repeats the keys."""
+    keys = _keys(columns)
+    groups = [list(keys)]
+    for column in columns[len(keys) :]:
+        width = sum(one.width * scale + gap for one in [*groups[-1], column])
+        if len(groups[-1]) > len(keys) and width > PAGE_WIDTH - 15:
+            groups.append(list(keys))
         groups[-1].append(column)
     return groups
+
+
+def _keys(columns: list[TexColumn]) -> list[TexColumn]:
+    """The first columns, as many as tell the rows apart within `KEYS_WIDTH`, but at least one."""
+    keys = columns[:1]
+    for column in columns[1:]:
+        rows = list(zip(*(key.cells for key in keys), strict=True))
+        if len(set(rows)) == len(rows) or sum(one.width for one in [*keys, column]) > KEYS_WIDTH:
+            break
+        keys.append(column)
+    return keys
 
 
 def _pages(columns: list[TexColumn]) -> list[list[tuple[str, ...]]]:
