@@ -254,6 +254,10 @@ def test_what_is_plainly_no_rating_needs_no_warning(read, header):
     assert read(f"{header}\n{BODY}") == dict.fromkeys(RATINGS, 1)
 
 
+def test_dates_under_any_name_need_no_warning(read):
+    assert read("user,item,Booked on\n1,10,2020-01-31\n2,10,2020-02-01\n") == {(1, 10): 1, (2, 10): 1}
+
+
 def test_a_category_is_no_rival_of_an_id(read):
     text = "deck,card,board\n" + "".join(f"1,c{k},{['main', 'side'][k % 2]}\n" for k in range(20))
     with pytest.warns(DataWarning, match="ignored 'board'"):

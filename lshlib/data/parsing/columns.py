@@ -152,6 +152,7 @@ def by_name(names: Sequence[object], reading: Reading, first_cells: Callable[[in
     spare = []  # columns that may hold the ratings
     if "rating" not in taken and reading.rating_column is None:
         spare = [k for k in _left(plains, taken) if not re.fullmatch(_NEVER_A_RATING, plains[k])]
+        spare = [k for k in spare if not mostly(TIME, first_cells(k))]
     # Only a table whose ids were taken in order has its ratings in the next column, as if it had no header.
     is_in_order = bool(lacking) and not reading.has_chosen_ids
     if is_in_order and spare and _are_ratings(plains[spare[0]], first_cells(spare[0])):
