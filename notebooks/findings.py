@@ -265,10 +265,12 @@ def _clearest_pair(side: Side) -> str:
 
 def _how_alike(side: Side, rows: str) -> str:
     pair, meaning = side.pairs.iloc[0], MEASURES[side.search.measure]
-    closest = f"No two are closer than {_both(side, pair)}."
+    n_tied = (side.pairs.similarity == pair.similarity).sum()
+    pair_is = "closest are" if n_tied == 1 else "closest include"
+    closest = f"The {pair_is} {_both(side, pair)}."
     if side.search.min_shared > 1:  # a pair with less in common can be closer
         enough = side.column.counted(side.search.min_shared)
-        closest = f"Of the pairs with at least {enough} in common, none is closer than {_both(side, pair)}."
+        closest = f"Of the pairs with at least {enough} in common, the {pair_is} {_both(side, pair)}."
     closest += f" They share {pair.shared:,} of the {side.column.counted(pair.either)} that either has"
     if side.search.measure == "jaccard":
         closest += f" ({percent(pair.similarity)})."

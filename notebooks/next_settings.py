@@ -74,4 +74,4 @@ def params_lines(stored: Any, best: Any, suggested: pd.DataFrame, dataset: str |
     entry = yaml.safe_dump(
         [experiment], sort_keys=False, default_flow_style=None, width=200, allow_unicode=True
     )
-    return "experiments:\n" + textwrap.indent(entry, "  ")
+    return textwrap.indent(entry, "  ")

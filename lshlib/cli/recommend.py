@@ -48,6 +48,8 @@ def recommend(
 
     --model graph ranks items by how likely the user is to pick and like them. The models item and user
     rank them by their predicted rating.
+
+    For someone who is not in DATA, add their ratings to it, or use model.recommend({item: rating}) in Python.
     """
     if everyone == (user is not None):
         raise click.UsageError("Give either --user ID or --all.")

@@ -138,7 +138,7 @@ def test_the_lines_to_try_next_are_a_valid_experiment_that_reaches_the_target(sm
     (lines,) = [
         text for text in said("05-sweep-report", results=small.out, target_recall=0.97) if "```" in text
     ]
-    (experiment,) = yaml.safe_load(lines.strip("`").removeprefix("yaml"))["experiments"]
+    (experiment,) = yaml.safe_load(lines.strip("`").removeprefix("yaml"))
     similarities = study.read_results(small.out).pairs.similarity
     assert (experiment["measure"], experiment["threshold"]) == ("jaccard", 0.5)
     for banding in study.bandings(experiment["settings"]):
