@@ -11,7 +11,7 @@ dependencies:
   - ipykernel>=6.29
   - jinja2>=3.1
   - jupyterlab>=4.2
-  - matplotlib>=3.9
+  - matplotlib>=3.10
   - nbconvert>=7.16.6
   - numba>=0.61
   - numpy>=2.0
@@ -26,7 +26,7 @@ dependencies:
   - pygments>=2.17
   - pylatexenc>=2.10
   - pyyaml>=6.0
-  - scipy>=1.13
+  - scipy>=1.15
   - seaborn>=0.13.2
   - threadpoolctl>=3.5
   - tqdm>=4.66

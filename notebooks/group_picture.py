@@ -73,7 +73,6 @@ def _draw_network(ax: Any, links: csr_array, color: str, dot_size: float) -> np.
 
 def _layout(links: csr_array) -> np.ndarray:
     """Places in a square whose distances follow the number of links between dots (stress majorization)."""
-    # As a dense array, since SciPy before 1.15 refuses a sparse one with 64-bit indices.
     steps = csgraph.shortest_path(links.toarray(), unweighted=True) ** SHORTENING
     weights = np.divide(1, steps**2, out=np.zeros_like(steps), where=steps > 0)
     solver = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1)  # the 1 pins the centre
