@@ -11,7 +11,7 @@ dependencies:
   - ipykernel>=6.29
   - jinja2>=3.1
   - jupyterlab>=4.2
-  - matplotlib>=3.10
+  - matplotlib>=3.11
   - nbconvert>=7.16.6
   - numba>=0.61
   - numpy>=2.0
