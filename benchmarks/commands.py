@@ -8,7 +8,9 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
 import yaml
+from crowds import click_log
 from timing import markdown, python
 
 SAVE = """
@@ -92,8 +94,11 @@ def main() -> None:
     streaming = python("-m", "lshlib", "pairs", "same.npy", "-o", "same.csv")
     small = [python("-m", "lshlib", "pairs", "small.csv", **fresh(number)).seconds for number in range(5)]
     importing = sorted(python("-c", "import pandas, scipy.sparse").seconds for _ in range(5))[2]
-    million, whole = (
-        python("-m", "lshlib", "report", data).seconds for data in ("million.csv", "ratings.npy")
+    log = click_log(100_000).matrix.tocoo()
+    pd.DataFrame({"user": log.row, "item": log.col, "rating": log.data}).to_csv("log.csv", index=False)
+    python("-m", "lshlib", "report", "log.csv", "--out", "compiling")
+    million, logs, whole = (
+        python("-m", "lshlib", "report", data).seconds for data in ("million.csv", "log.csv", "ratings.npy")
     )
     Path("tables.yml").write_text(yaml.safe_dump(tables_study()))
     tables = python("-m", "lshlib", "sweep", "tables.yml").seconds
@@ -105,9 +110,11 @@ def main() -> None:
             f"{sorted(small)[2]:.2f}; {importing:.2f}",
         ],
         [
-            "`lshlib report` on 867,688 grocery purchase counts; on the stand-in",
-            f"{million:.0f}; {whole:.0f}",
+            "`lshlib report` on 867,688 grocery purchase counts",
+            f"{million:.0f}",
         ],
+        ["`lshlib report` on a synthetic log of 100,000 users with about 6 items", f"{logs:.0f}"],
+        ["`lshlib report` on the stand-in, where it tries LSH on a sample of the users", f"{whole:.0f}"],
         [
             "A's Tables 1 to 3 as a sweep: 120 runs, the exact joins and the planner's searches",
             f"{tables:.0f}",
