@@ -115,7 +115,7 @@ def real(options: argparse.Namespace) -> str:
         for measure in ("jaccard", "plain-cosine"):
             taken, _ = ours(ratings, measure)
             theirs = peers(as_read(ratings, measure), measure, stride)
-            cells = [f"{theirs[peer]:.3g}{mark}" if peer in theirs else "–" for peer in PEERS]
+            cells = [three_digits(theirs[peer]) + mark if peer in theirs else "–" for peer in PEERS]
             rows.append([name, size, measure, f"{taken:.3g}", *cells, verdict(min(theirs.values()), taken)])
     header = ["Data", "Rows × items in each", "Measure", "lshlib", *PEERS, "Against the quickest"]
     sources = [f"{name}: {one.source}" for name, one in real_sets.SETS.items()]
@@ -181,6 +181,10 @@ def full(options: argparse.Namespace) -> str:
     header = ["Top 20", "Exact join above 0.5", "Times the join"]
     table = markdown(header, [[f"{taken:.1f}", f"{pairs:.1f}", f"{taken / pairs:.1f}×"]])
     return f"The synthetic stand-in, {len(ratings.users):,} users, by Jaccard.\n\n{table}"
+
+
+def three_digits(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,g}"
 
 
 def verdict(theirs: float, taken: float) -> str:

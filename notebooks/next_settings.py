@@ -13,12 +13,14 @@ import lshlib
 MOST = 4  # suggestions for one search
 LONGEST = 4096  # hashes in a signature
 HASHES = 200_000_000  # in all signatures together, which keeps them within the usual memory budget
+LONGER = 1.5  # times the chosen setting's hashes are always allowed, since that setting has run
 BAND_COUNTS = np.unique(np.geomspace(1, LONGEST, 90).round().astype(int))
 FILTERS = np.append(np.arange(100) / 100, np.arange(991, 1000) / 1000)
 # Of the share of pairs that may be missed, the bands get to lose this much, and bands and filter together
 # that much. The rest is a margin for the luck of the seeds.
 LOST_BY_BANDS, LOST_IN_ALL = 0.4, 0.5
-CROWDED = 30  # times the candidates of the leanest suggestion is too many to be worth a try
+CROWDED = 30  # times the candidates or signature pairs of the leanest suggestion is not worth a try
+FEW_PAIRS = 1_000_000  # up to these, a try costs little however crowded it is
 USUAL = {
     "family": ("minhash", "hyperplanes", "bit-sampling", "p-stable", "default"),
     "hyperplanes": ("gaussian",),
@@ -31,6 +33,7 @@ def suggest(stored: Any, best: Any, target: float) -> pd.DataFrame:
     usual = lshlib.Banding(rows=1, bands=1, **_hashes(best))
     may_miss = max(1 - target, 0.001)
     longest = min(LONGEST, HASHES // stored.data["rows"])
+    longest = max(longest, LONGER * best.length)
     step = max(best.rows // 10, 1)  # among hundreds of rows, one more makes no difference
     near = {round(best.rows * factor) for factor in (0.125, 0.25, 0.5, 0.75, 1, 1.3, 1.6)}
     shapes = [
@@ -44,8 +47,13 @@ def suggest(stored: Any, best: Any, target: float) -> pd.DataFrame:
     filtered = [replace(shape, signature_threshold=cut) for shape in nearest.banding for cut in FILTERS]
     table = _reaching(stored, best.search, filtered, 1 - LOST_IN_ALL * may_miss)
     table = table.drop_duplicates("rows", keep="last").sort_values("rows")
-    crowded = table.expected_candidates > CROWDED * table.expected_candidates.min()
-    return table[~crowded].assign(search=best.search)
+    table = table[~_crowded(table.expected_candidates)]
+    return table[~_crowded(table.expected_signature_pairs)].assign(search=best.search)
+
+
+def _crowded(counts: pd.Series) -> pd.Series:
+    """Where a number of pairs is far above the lowest. It is False where theory has no number."""
+    return (counts > CROWDED * counts.min()) & (counts > FEW_PAIRS)
 
 
 def _hashes(best: Any) -> dict[str, str]:

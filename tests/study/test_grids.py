@@ -145,6 +145,16 @@ def test_the_lines_to_try_next_are_a_valid_experiment_that_reaches_the_target(sm
         assert theory.pass_probability(similarities, banding).mean() > 0.98
 
 
+def test_on_large_data_the_lines_to_try_next_stay_near_the_chosen_setting(small, monkeypatch):
+    monkeypatch.syspath_prepend(BUILT_IN / "notebooks")
+    import next_settings
+
+    stored = study.read_results(small.out)
+    best = next(stored.means().query("rows == 3").assign(bands=40, length=120).itertuples())
+    monkeypatch.setattr(next_settings, "HASHES", 10 * len(small.rated))  # room for 10 hashes in a signature
+    assert 3 in set(next_settings.suggest(stored, best, 0.95).rows)
+
+
 def test_theory_agrees_with_the_formula_over_all_pairs(small, swept):
     similarities = 1 - pdist(small.rated, "jaccard")
     for row in study.read_results(swept, experiments="g1").means().itertuples():

@@ -1,5 +1,7 @@
 import json
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import pytest
 import lshlib
 from lshlib import study
 from lshlib.study.params.schema import read_study
-from lshlib.study.running import time_left
+from lshlib.study.running import sweeping, time_left
 from lshlib.study.running.agenda import Agenda
 
 
@@ -120,6 +122,29 @@ def test_a_log_tells_the_time_left(small, tmp_path):
     news = []
     study.sweep(small.params("study"), out=tmp_path, executor=small.replay, log=news.append)
     assert [line.endswith(" s left") for line in news if line.startswith("Running")] == [False, True, False]
+
+
+def test_a_notebook_that_outlasts_the_estimate_is_called_late(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(sweeping, "PATIENCE", 0)
+    called_late, started = threading.Event(), []
+
+    def last_one_waits(*arguments):
+        started.append(arguments)
+        if len(started) == 3:
+            called_late.wait(60)
+        return small.replay.submit(*arguments).result()
+
+    def log(line):
+        if line == "Running: taking longer than estimated":
+            called_late.set()
+
+    class Slow(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            return super().submit(last_one_waits, *arguments)
+
+    with Slow(1) as executor:
+        summary = study.sweep(small.params("study"), out=tmp_path, executor=executor, log=log)
+    assert (called_late.is_set(), summary.ran, summary.failures) == (True, 3, {})
 
 
 def test_the_time_left_counts_the_reports_in(monkeypatch):

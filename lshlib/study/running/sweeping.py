@@ -1,8 +1,8 @@
 """The sweep: run what is missing, then render the reports."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future, as_completed
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, as_completed, wait
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,6 +23,9 @@ from lshlib.study.running.execution import Kernels, Outcome, run_notebook, with_
 from lshlib.study.running.time_left import TimeLeft
 
 Log = Callable[[str], None]
+
+LATE = "taking longer than estimated"
+PATIENCE = 30  # seconds that a notebook may always take before it is called late
 
 
 @dataclass(frozen=True)
@@ -193,6 +196,11 @@ def _outcomes(
                 else:
                     bar.set_postfix_str(left, refresh=False)
                     bar.update()
+                if _outlast_the_estimate(futures, news.time_left):
+                    if bar.disable:
+                        news.log(f"{label}: {LATE}")
+                    else:
+                        bar.set_postfix_str(LATE)
 
     try:
         with closing(outcomes()) as stream:
@@ -200,6 +208,14 @@ def _outcomes(
     finally:
         for future in futures:
             future.cancel()
+
+
+def _outlast_the_estimate(futures: Collection[Future[Outcome]], time_left: TimeLeft) -> bool:
+    """Wait for the next outcome. True if all the time that was thought to be left runs out first."""
+    seconds = time_left.seconds()
+    if not futures or seconds is None:
+        return False
+    return not wait(futures, max(seconds, PATIENCE), FIRST_COMPLETED).done
 
 
 def _keep_report(out: Path, task: Task, outcome: Outcome, agenda: Agenda) -> tuple[Path, str | None]:
