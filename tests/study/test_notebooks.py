@@ -67,9 +67,10 @@ def check_in_chromium(page, index):
         maths += page.locator("img.maths").count()
     assert len(set(titles)) == len(list(index.parent.glob("reports/*.html")))
     assert maths > 0
-    with page.expect_download() as download:
-        page.get_by_label("Download figure 1 as PDF").click()
-    assert download.value.path().read_bytes().startswith(b"%PDF")
+    for kind, start in {"PDF": b"%PDF", "SVG": b"<?xml"}.items():
+        with page.expect_download() as download:
+            page.get_by_label(f"Download figure 1 as {kind}").click()
+        assert download.value.path().read_bytes().startswith(start)
 
 
 # One test, so that the study runs once however the tests are spread over processes.

@@ -62,7 +62,7 @@ def test_a_report_opens_with_its_answer_and_code_follows_its_result(shown, tmp_p
     assert [cell.source for cell in stored.cells[:3]] == ["# T\n\nWhy?", "> So.", "Story."]
 
 
-def test_every_result_has_downloads_and_every_figure_alt_text(shown, tmp_path):
+def test_every_result_has_downloads_and_every_figure_alt_text(shown, browser_page, tmp_path):
     frame = pd.DataFrame({"title": ["=1+1", "Amélie"], "x": [0.12345, 2]})
     notebook = shown(
         lambda: plot(alt=lambda: HOSTILE), plot, lambda: study.table(frame), "| a | $p$ |\n|-|-|\n| =1 | 2 |"
@@ -72,7 +72,9 @@ def test_every_result_has_downloads_and_every_figure_alt_text(shown, tmp_path):
         HOSTILE,
         "Chart of recall against rows. Titled: $5.",
     ]
-    files = {link["download"]: saved(link) for link in soup.select("a[download]")}
+    (tmp_path / "r.html").write_text(pages.render(notebook, name="r"), "utf-8")
+    opened = parse(browser_page(tmp_path / "r.html").content())
+    files = {link["download"]: saved(link) for link in opened.select("a[download]")}
     assert len(files) == 8
     assert b"recall</text>" in files["r-figure-2.svg"] and files["r-figure-2.pdf"].startswith(b"%PDF")
     assert files["r-table-2.csv"].decode("utf-8-sig").split() == ["a,p", "'=1,2"]
@@ -129,8 +131,8 @@ def test_a_site_leads_with_findings_and_its_links_stay_inside(site, tmp_path):
     assert findings == [("c.", "rank 2"), ("a.", "rank 5")]
     assert len({page.title.text for page in written.values()}) == 5
     for path, page in written.items():
-        assert HOSTILE in page.title.text and not page.script
-        for link in page.select("a:not([href^='data:'])"):
+        assert HOSTILE in page.title.text and all("alert" not in s.text for s in page("script"))
+        for link in page.select("a[href]:not([href^='data:'])"):
             file, _, anchor = map(unquote, link["href"].partition("#"))
             target = (path.parent / file).resolve() if file else path
             assert target.is_file() and target.is_relative_to(tmp_path)

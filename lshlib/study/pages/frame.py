@@ -26,7 +26,7 @@ for (const el of document.querySelectorAll("[data-explorer]")) mount(el, JSON.pa
 
 
 def framed(article: Any, title: str, **navigation: Any) -> str:
-    """A whole page. Its policy allows no request, and no script but the explorer's and the one that sorts."""
+    """A whole page. Its policy allows no request, and no script but lshlib's own."""
     style = (_HERE / "page.css").read_text("utf-8") + CODE_STYLE
     script = ""
     policy = (
@@ -38,6 +38,8 @@ def framed(article: Any, title: str, **navigation: Any) -> str:
         script += (explorer / "sliders.js").read_text("utf-8") + _START
     if article.select_one(".long"):
         script += (_HERE / "sorting.js").read_text("utf-8")
+    if article.select_one("figure a[download]"):
+        script += (_HERE / "downloads.js").read_text("utf-8")
     if script:
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
         policy += f"; script-src 'sha256-{digest}'"

@@ -90,15 +90,19 @@ def _figure(output: Any) -> str:
     picture = f'<img alt="{escape(about.get("alt", ""))}"{size} src="{_address(kind, content)}">'
     rank = "" if marked.get("finding") is None else f' data-finding="{escape(str(marked["finding"]))}"'
     caption = f'<figcaption class="caption">{escape(marked.get("caption", ""))}</figcaption>'
-    return f'<figure{rank}><div class="wide">{picture}</div>{caption}{_downloads("figure", files)}</figure>'
+    links = _downloads("figure", files, shown=kind)
+    return f'<figure{rank}><div class="wide">{picture}</div>{caption}{links}</figure>'
 
 
-def _downloads(what: str, files: Mapping[str, bytes]) -> str:
-    """Links that hold their files, since a browser saves only those from a page on disk."""
-    links = [
-        f'<a download="{what}.{kind}" href="{_address(kind, content)}">{_KINDS[kind][0]}</a>'
-        for kind, content in files.items()
-    ]
+def _downloads(what: str, files: Mapping[str, bytes], shown: str | None = None) -> str:
+    """Links that hold their files, since a browser saves only those from a page on disk.
+
+    The kind of file that is `shown` is in the page already, and downloads.js gives it to its link.
+    """
+    links = []
+    for kind, content in files.items():
+        address = "" if kind == shown else f' href="{_address(kind, content)}"'
+        links.append(f'<a download="{what}.{kind}"{address}>{_KINDS[kind][0]}</a>')
     return f'<p class="downloads">Download {" ".join(links)}</p>'
 
 
