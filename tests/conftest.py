@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from contextlib import closing
@@ -6,6 +7,12 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests share the cores already
 sys.modules.setdefault("rfc3987_syntax", None)  # as the command does, to start sooner
+gc.set_threshold(50_000)  # with thousands of tests in memory, frequent collections are slow
+
+
+def pytest_collection_modifyitems(items):
+    """Slow tests go first, so that no process is left with one at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ import pytest
 import lshlib
 from lshlib import study
 from lshlib.study.params.schema import read_study
+from lshlib.study.running.execution import Kernels
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -23,7 +24,10 @@ def test_every_released_name_argument_flag_and_notebook_parameter_is_still_there
     assert set((RELEASED / "surface.txt").read_text("utf-8").splitlines()) - set(surface()) == set()
 
 
-def test_the_notebooks_of_release_0_3_0_run_its_tiny_study(tmp_path):
+@pytest.mark.slow
+def test_the_notebooks_of_release_0_3_0_run_its_tiny_study(tmp_path, monkeypatch):
+    submit = Kernels.submit  # these notebooks shared their kernels in their own release, which saves a minute
+    monkeypatch.setattr(Kernels, "submit", lambda *arguments, tidy: submit(*arguments, tidy=True))
     shutil.unpack_archive(RELEASED / "notebooks-0.3.0.zip", tmp_path)
     for name in ("quick", "full"):
         assert read_study(tmp_path / "params" / f"{name}.yml").experiments

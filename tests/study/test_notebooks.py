@@ -74,6 +74,7 @@ def check_in_chromium(page, index):
 
 
 # One test, so that the study runs once however the tests are spread over processes.
+@pytest.mark.slow
 def test_every_notebook_runs_through_a_sweep_and_shows_offline(tmp_path, subtests, request):
     summary = study.sweep(BUILT_IN / "params" / "tiny.yml", out=tmp_path)
     assert summary.failures == {}

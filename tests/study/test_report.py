@@ -52,6 +52,7 @@ def agenda(params):
     return Agenda(read_study(Path(params)), Path(params).resolve().parent, Path("out"), 1, lambda line: None)
 
 
+@pytest.mark.slow
 def test_one_command_gives_a_study_whose_command_and_params_file_work(tmp_path, monkeypatch):
     data = write("my data/it's $1.txt", sep=";")
     with Path(data).open("a") as file:  # many products with the same customers
