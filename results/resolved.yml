@@ -10,6 +10,18 @@ jobs: 1  # notebooks at once, sharing the cores
 signature_lengths: [16, 64, 256, 1024]  # at which to measure the signature error
 
 experiments:
+  - name: grid
+    data: main
+    measure: jaccard
+    recall: 0.99  # what to ask of the search that nobody tuned
+    settings:  # t' is signature_threshold; h = r × b is length = rows × bands
+      - {signature_threshold: [0.4, 0.44, 0.48], rows: [5, 6, 7, 8], bands: [15, 30, 60, 120, 240]}
+  - name: grid
+    data: main
+    measure: cosine
+    recall: 0.99  # what to ask of the search that nobody tuned
+    settings:  # t' is signature_threshold; h = r × b is length = rows × bands
+      - {signature_threshold: [0.66, 0.69, 0.72], rows: [14, 16, 18], bands: [16, 32, 64, 128, 256]}
   - name: tables
     data: main
     measure: jaccard
@@ -48,21 +60,14 @@ experiments:
     measure: jaccard
     recall: 0.99  # what to ask of the search that nobody tuned
     settings:  # t' is signature_threshold; h = r × b is length = rows × bands
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 5, bands: 20}
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 6, bands: 16}
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 7, bands: 14}
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 8, bands: 12}
+      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], length: 100, rows: [5, 6, 7, 8]}
   - name: rows
     data: main
     first: 30000000
     measure: jaccard
     recall: []  # what to ask of the search that nobody tuned
     settings:  # t' is signature_threshold; h = r × b is length = rows × bands
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 4, bands: 25}
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 5, bands: 20}
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 6, bands: 16}
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 7, bands: 14}
-      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], rows: 8, bands: 12}
+      - {signature_threshold: [0.35, 0.4, 0.42, 0.45, 0.5], length: 100, rows: [4, 5, 6, 7, 8]}
   - name: length
     data: main
     measure: jaccard
@@ -80,7 +85,28 @@ experiments:
       - {hyperplanes: sign, signature_threshold: 0.73, length: [90, 120, 900], rows: 30}
       - {hyperplanes: sign, signature_threshold: 0.73, length: 99, rows: 33}
       - {hyperplanes: sign, signature_threshold: 0.73, length: 150, rows: 50}
-  # jaccard > 0.1 with min_shared 8 leaves 766 pairs of users, against 0 in shuffled data.
+  - name: grid
+    data: movielens
+    measure: jaccard
+    threshold: 0.3  # true pairs are above this; `auto` chooses again
+    recall: 0.99  # what to ask of the search that nobody tuned
+    settings:  # t' is signature_threshold; h = r × b is length = rows × bands
+      - {signature_threshold: [0.1, 0.2, 0.3], rows: [2, 3, 4, 5], bands: [10, 20, 40, 80, 160]}
+  - name: grid
+    data: movielens
+    measure: jaccard
+    threshold: 0.2  # true pairs are above this; `auto` chooses again
+    recall: 0.99  # what to ask of the search that nobody tuned
+    settings:  # t' is signature_threshold; h = r × b is length = rows × bands
+      - {signature_threshold: [0.1, 0.2, 0.3], rows: [2, 3, 4, 5], bands: [10, 20, 40, 80, 160]}
+  - name: grid
+    data: movielens
+    measure: jaccard
+    threshold: 0.4  # true pairs are above this; `auto` chooses again
+    recall: 0.99  # what to ask of the search that nobody tuned
+    settings:  # t' is signature_threshold; h = r × b is length = rows × bands
+      - {signature_threshold: [0.1, 0.2, 0.3], rows: [2, 3, 4, 5], bands: [10, 20, 40, 80, 160]}
+  # jaccard > 0.1 with min_shared 8 leaves 766 pairs, against 0 in shuffled data.
   - name: groceries
     data: groceries
     measure: jaccard
@@ -88,9 +114,7 @@ experiments:
     min_shared: 8  # and have at least so many items in common (users, if items are compared)
     recall: 0.99  # what to ask of the search that nobody tuned
     settings:  # t' is signature_threshold; h = r × b is length = rows × bands
-      - {signature_threshold: [0.061, 0.1, 0.12], length: 132, rows: 2, bands: 66}
-      - {signature_threshold: [0.075, 0.09, 0.103], length: 390, rows: 2, bands: 195}
-      - {signature_threshold: [0.0, 0.04, 0.07], length: 61, rows: 1, bands: 61}
+      - {signature_threshold: [0.07, 0.09, 0.1], rows: [1, 2, 3], bands: [48, 96, 144, 192, 288, 384]}
 
 reports:
   - 01-start-here
@@ -98,8 +122,9 @@ reports:
   - {notebook: 02-the-data, data: movielens}
   - 03-theory
   - 04-signature-error
-  - {notebook: 05-sweep-report, parameters: {experiments: [tables], time_budget: 5}}
-  - 06-rows-bands-filters
+  - {notebook: 05-sweep-report, parameters: {experiments: [grid], time_budget: 5}}
+  - {notebook: 05-sweep-report, data: movielens, parameters: {time_budget: 0.01}}
+  - {notebook: 06-rows-bands-filters, parameters: {experiments: [grid, rows]}}
   - {notebook: 07-similar-movies, data: movielens, parameters: {seeds_on_all: 5}}
   - {notebook: 08-explorer, parameters: {threshold: 0.45, signature_threshold: 0.4, rows: 5, bands: 60, sample_pairs: 1000000}}
   - {notebook: 09-recommendations, data: movielens, parameters: {ks: [1, 2, 5, 10, 20, 40, 160], listed_users: 200, large_users: 103703}}
@@ -108,5 +133,8 @@ reports:
   - {notebook: 00-findings, data: groceries}
   - {notebook: 05-sweep-report, data: groceries}
   - {notebook: 11-when-lsh-pays, parameters: {row_counts: [3000, 10000, 30000, 100000, 300000], real_data: [movielens, groceries, groceries-baskets, groceries-promotions], standin_users: [10370, 30000, 103703, 300000, 1037030], time_limit: 600}}
+  - 12-reproduction
+  - 13-your-results
+  - {notebook: 14-similar-text, data: movielens}
 
-# Once you edit this file, lshlib will not overwrite it. It tells by this checksum: 7890f396840f
+# Once you edit this file, lshlib will not overwrite it. It tells by this checksum: 918e3ff2c719
