@@ -31,7 +31,7 @@ from lshlib.search.index.part import IndexPart, spelling
 from lshlib.search.index.queries import IndexSearch
 from lshlib.search.neighbor_measures import rows_for
 from lshlib.search.neighbor_options import checked_k, require_ratings
-from lshlib.search.old_rows import HoldsRatings, refuse_index
+from lshlib.search.old_rows import HoldsRatings
 from lshlib.search.stacking import matched_items
 
 TRIED_ROWS = 60  # on which a user's own family is tried
@@ -60,7 +60,6 @@ class Index(HoldsRatings):
     ) -> None:
         method = IndexMethod.of(measure, banding, shrinkage, seed, threads, memory)
         Workers(threads)  # rejects a wrong number
-        refuse_index(data)
         ratings = load(data)
         require_ratings(ratings, measure, method.measure)
         plan = method.plan
@@ -137,7 +136,6 @@ class Index(HoldsRatings):
 
     def add(self, data: Any) -> None:
         """Add the rows of `data`, which is anything that `load` takes. A known id's row is replaced whole."""
-        refuse_index(data)
         ratings = load(data)
         require_ratings(ratings, self._contents.method.name, self._contents.method.measure)
         self._change((ratings.users, ratings))

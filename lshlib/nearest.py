@@ -21,7 +21,7 @@ from lshlib.helpers.workers import Workers
 from lshlib.search import MEMORY, RECALL, Request
 from lshlib.search.neighbor_measures import choose_measure, rows_for
 from lshlib.search.neighbor_options import checked_k, neighbor_request, require_ratings
-from lshlib.search.old_rows import indexed_rows, refuse_data_as_measure, refuse_index
+from lshlib.search.old_rows import indexed_rows, refuse_data_as_measure
 from lshlib.search.ranking import as_ids
 from lshlib.search.slow import FEWER_CANDIDATES, FEWER_NEIGHBORS, MAY_BE_SLOW, warn_if_slow
 from lshlib.search.stacking import stacked
@@ -62,7 +62,6 @@ def neighbors(
     refuse_data_as_measure(measure)
     chosen = choose_measure(measure, shrinkage)
     request = neighbor_request(chosen, recall, banding, seed, memory)
-    refuse_index(data)
     ratings = load(data)
     require_ratings(ratings, measure, chosen)
     asked = np.arange(len(ratings.users)) if rows is None else np.unique(ratings.positions(rows))

@@ -14,7 +14,7 @@ from lshlib.helpers.errors import InputError, whole_number
 from lshlib.helpers.workers import Workers
 from lshlib.search import Request, Search, SearchRun, goal_of
 from lshlib.search.groups import connected
-from lshlib.search.old_rows import indexed_rows, refuse_data_as_measure, refuse_index
+from lshlib.search.old_rows import indexed_rows, refuse_data_as_measure
 from lshlib.search.top import closest
 
 if TYPE_CHECKING:
@@ -142,7 +142,6 @@ def open_search(
     **reading: Any,
 ) -> Search:
     """Read the sources for a search: here, or on the workers of a Dask client. An index is taken as it is."""
-    refuse_index(source)
     data = _read(source, client, items, reading)
     if against is None:
         return Search(data, request, workers)

@@ -103,7 +103,7 @@ def test_what_is_in_the_wrong_place_gets_advice(tmp_path):
     path = tmp_path / "shop.index"
     index = Index(PEOPLE)
     index.save(path)
-    for call in Index, index.add, lshlib.similar_pairs, lshlib.neighbors:
+    for call in lshlib.load, Index, index.add, lshlib.similar_pairs, lshlib.neighbors:
         with pytest.raises(InputError, match="is an index.*Index.load"):
             call(path)
     for call in lshlib.similar_pairs, lshlib.neighbors:

@@ -45,9 +45,7 @@ def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 def read(data: str, reading: dict[str, Any]) -> "Ratings":
     """Load DATA and say on standard error what was understood."""
     from lshlib.data.loading import load
-    from lshlib.search.old_rows import refuse_index
 
-    refuse_index(data)
     ratings = load(data, **reading)
     click.echo(f"Read {ratings!r}", err=True)
     return ratings

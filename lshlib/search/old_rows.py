@@ -29,19 +29,6 @@ def indexed_rows(against: Any) -> Ratings | None:
     return None
 
 
-def refuse_index(data: Any) -> None:
-    """`load` would take a saved index for damaged text."""
-    try:
-        is_index = storage.is_index(data)
-    except OSError:
-        return  # `load` says why it cannot be read
-    if is_index:
-        raise InputError(
-            f"{data} is an index, not a file of ratings. Compare other data with it by --against. "
-            "In Python, Index.load opens it, and its `ratings` are the rows that it holds."
-        )
-
-
 def refuse_data_as_measure(measure: Any) -> None:
     """For a call such as similar_pairs(new, old)."""
     is_data = isinstance(measure, Ratings | HoldsRatings | pd.DataFrame | dict)

@@ -67,6 +67,7 @@ _REFUSALS = {  # by their first bytes
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "compressed with zstd, 7z or rar. Unpack it first",
     rb"\x89HDF|SQLite format|%PDF|MATLAB \d": "a format that is not read. Save it as CSV or Parquet",
     rb"version https://git-lfs": "a Git LFS pointer, not the data. Run git lfs pull",
+    rb"\x89lshlib index": "an index, not a file of ratings. Give it to --against, or open it with Index.load",
 }
 
 
